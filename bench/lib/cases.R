@@ -1,0 +1,51 @@
+# The real panels that bench/ and validation/ run on. They are read from the
+# folder that SUBMORT_DATA names and are never part of the repository.
+
+data_folder <- function() {
+  folder <- Sys.getenv("SUBMORT_DATA", "../shared/data")
+  if (!dir.exists(folder)) {
+    stop("No data folder at ", folder, ". Set SUBMORT_DATA.", call. = FALSE)
+  }
+  folder
+}
+
+# Reads one CSV file of the data folder. Codes are text: they have leading zeros.
+read_panel <- function(panel, file = "mortality.csv.gz") {
+  path <- file.path(data_folder(), panel, file)
+  header <- names(utils::read.csv(path, nrows = 1))
+  codes <- intersect(header, c("area", "region", "from", "to", "age"))
+  classes <- stats::setNames(rep("character", length(codes)), codes)
+  utils::read.csv(path, colClasses = classes, encoding = "UTF-8")
+}
+
+# The case on which samplers are compared: the 49 municipalities of Vastra
+# Gotaland, males only for "pc" and both sexes for "joint".
+reference_case <- function(model) {
+  data <- read_panel("sweden_municipalities")
+  data <- data[data$region == "14", setdiff(names(data), "region")]
+  basis <- utils::read.csv("bench/programs/basis.csv", row.names = 1, check.names = FALSE)
+  basis <- as.matrix(basis)
+  if (model == "pc") {
+    data <- data[data$sex == "male", setdiff(names(data), "sex")]
+    basis <- basis[, 1:3]
+  }
+  list(model = model, data = data, basis = basis)
+}
+
+# One column of a case as an array by age, area and year.
+case_array <- function(case, column, sex = NULL) {
+  data <- if (is.null(sex)) case$data else case$data[case$data$sex == sex, ]
+  keys <- list(factor(data$age, rownames(case$basis)), data$area, data$year)
+  tapply(data[[column]], keys, sum)
+}
+
+# The projection on the basis of the region's log rates, by component and year.
+projected_mu <- function(case, sex = NULL) {
+  total <- function(column) apply(case_array(case, column, sex), c(1, 3), sum)
+  qr.solve(case$basis, log((total("deaths") + 0.5) / total("population")))
+}
+
+# CPU seconds, of this process and its children, that evaluating `code` takes.
+cpu_seconds <- function(code) {
+  sum(system.time(code)[c("user.self", "sys.self", "user.child", "sys.child")], na.rm = TRUE)
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(submort)
+
+test_check("submort")
