@@ -1,0 +1,120 @@
+# Cells of the grid for which the table has no row, or no count.
+
+# Reports the absent cells, and fills them in as `absent` says. `row` is the
+# table's row for each cell, or NA.
+settle_absent <- function(grid, row, absent, suppressed) {
+  if (!anyNA(row)) {
+    return(grid)
+  }
+  dims <- grid$dims
+  per_slice <- dims[["age"]] * dims[["sex"]]
+  seen <- matrix(.colSums(!is.na(row), per_slice, length(row) / per_slice) > 0, dims[["area"]])
+  has_area <- rowSums(seen) > 0
+  has_year <- colSums(seen) > 0
+  report_unseen(grid$labels$year[!has_year], "year")
+  report_unseen(grid$labels$area[!has_area], "area")
+  if (absent == "unobserved" || per_slice > 1) {
+    report_partial_series(grid$labels, seen, has_area, has_year)
+  }
+  cells <- which(is.na(row) & rep(outer(has_area, has_year, `&`), each = per_slice))
+  if (length(cells) == 0) {
+    return(grid)
+  }
+  if (absent == "unobserved") {
+    inform_submort(c(
+      "Rows absent from the table are estimated as unobserved.",
+      i = "{describe_cells(grid, cells)}.",
+      i = "Exports often drop rows with few deaths. If so, set {.code absent = \"zero\"} or
+           {.code absent = \"suppressed\"}, or the rates will be too high."
+    ), class = "submort_message_absent")
+    return(grid)
+  }
+  fill_absent(grid, cells, if (absent == "zero") c(0, 0) else suppressed)
+}
+
+report_unseen <- function(labels, noun) {
+  if (length(labels) > 0) {
+    inform_submort(
+      "Estimating {count_of(length(labels), noun)} without data: {list_labels(labels)}.",
+      class = "submort_message_unseen"
+    )
+  }
+}
+
+# Areas that start late or stop early, as when a code changes.
+report_partial_series <- function(labels, seen, has_area, has_year) {
+  years <- range(which(has_year))
+  partial <- which(has_area & !(seen[, years[1]] & seen[, years[2]]))
+  if (length(partial) == 0) {
+    return()
+  }
+  series <- vapply(utils::head(partial, 6), function(area) {
+    span <- unique(label_text(labels$year[range(which(seen[area, ]))]))
+    paste0(quote_labels(labels$area[area]), " (", paste(span, collapse = " to "), ")")
+  }, "")
+  inform_submort(c(
+    "The table covers only part of the years for {count_of(length(partial), 'area')}.",
+    i = "Partial series: {list_some(series, length(partial), 6)}.",
+    i = "If an area's code changed, give it one code throughout."
+  ), class = "submort_message_partial")
+}
+
+# An absent row takes its population with it, so that comes from other years.
+fill_absent <- function(grid, cells, bounds) {
+  population <- interpolate_years(grid$population, cells)
+  known <- !is.na(population)
+  filled <- cells[known]
+  grid$population[filled] <- population[known]
+  grid$deaths[filled] <- ifelse(population[known] >= bounds[1], bounds[1], NA)
+  grid$deaths_upper[filled] <- ifelse(population[known] >= bounds[1], bounds[2], NA)
+  taken <- paste(unique(bounds), collapse = " to ")
+  if (any(known)) {
+    inform_submort(c(
+      "Took absent rows to have {taken} deaths, with populations interpolated from other years.",
+      i = "{describe_cells(grid, filled)}."
+    ), class = "submort_message_absent")
+  }
+  if (!all(known)) {
+    warn_submort(c(
+      "Some absent rows have no population in any year, so they stay unobserved.",
+      x = "{describe_cells(grid, cells[!known])}.",
+      i = "Their rates may come out too high. Add the rows with their populations, as
+           {.code read_mortality(population_file = )} does."
+    ), class = "submort_warning_absent")
+  }
+  grid
+}
+
+# Values for `cells` of an array whose last dimension is the year: linear between
+# the nearest known years, level beyond them, NA where no year is known.
+interpolate_years <- function(values, cells) {
+  n_years <- utils::tail(dim(values), 1)
+  dim(values) <- c(length(values) / n_years, n_years)
+  at <- arrayInd(cells, dim(values))
+  nearest <- function(years) {
+    found <- matrix(NA_integer_, nrow(values), n_years)
+    last <- found[, 1]
+    for (year in years) {
+      last[!is.na(values[, year])] <- year
+      found[, year] <- last
+    }
+    found[cells]
+  }
+  before <- nearest(seq_len(n_years))
+  after <- nearest(rev(seq_len(n_years)))
+  before[is.na(before)] <- after[is.na(before)]
+  after[is.na(after)] <- before[is.na(after)]
+  share <- ifelse(after > before, (at[, 2] - before) / (after - before), 0)
+  from <- values[cbind(at[, 1], before)]
+  from + share * (values[cbind(at[, 1], after)] - from)
+}
+
+# `cells` have a row, but lack the number in `column`.
+report_unknown <- function(grid, cells, column, hint = NULL) {
+  if (length(cells) > 0) {
+    inform_submort(c(
+      "Cells where {.field {column}} is missing are estimated as unobserved.",
+      i = "{describe_cells(grid, cells)}.", i = hint
+    ), class = "submort_message_unknown")
+  }
+}

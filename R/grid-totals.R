@@ -1,0 +1,82 @@
+# Labels that stand for a total, or for people who could not be classified.
+
+total_pattern <- paste0(
+  "^((grand |sub-?)?totals?|tota(al|le|lt)|all|overall|combined|both|insgesamt|gesamt|zusammen|",
+  "ensemble|samtliga|i alt|ambos( los)? sexos|b\u00e5da k\u00f6nen|todas las edades|tous \u00e2ges|",
+  "(total,? |total - )?(all|both)[ _-]?(ages?|age groups|sexe?s|genders|persons|people|races|",
+  "groups|areas|regions|counties|districts|years)( combined)?|total (persons|population|ages?))$"
+)
+
+unknown_pattern <- paste0(
+  "^(age |sex )?(not (stated|specified|known|reported|available)|unknown|unspecified|unstated|",
+  "missing|unbekannt|ok\u00e4nd|uppgift saknas|no consta|desconocid[oa]|ignorad[oa]|inconnu)",
+  "( age| sex| or not stated)?$"
+)
+
+# "female", "male", "total" or NA for each label of a column of sexes.
+sex_meaning <- function(labels) {
+  words <- list(
+    female = c(
+      "f", "female", "females", "woman", "women", "w", "girls", "kvinnor", "kvinner", "kvinder",
+      "mujeres", "mujer", "mulheres", "femmes", "frauen", "weiblich", "femmine", "vrouwen"
+    ),
+    male = c(
+      "m", "male", "males", "man", "men", "boys", "m\u00e4n", "menn", "m\u00e6nd", "hombres",
+      "hombre", "homens", "hommes", "m\u00e4nner", "m\u00e4nnlich", "maschi", "mannen"
+    ),
+    total = c(
+      "t", "b", "p", "_t", "tot", "mf", "hm", "btsx", "persons", "person", "people",
+      "male and female", "males and females", "men and women"
+    )
+  )
+  text <- fold_text(labels)
+  meaning <- rep(names(words), lengths(words))[match(text, unlist(words))]
+  replace(meaning, grepl(total_pattern, text, perl = TRUE), "total")
+}
+
+# Which of a key's distinct labels are not groups of their own. A lone total,
+# such as both sexes together, is the table's one group.
+is_total_label <- function(labels, role) {
+  if (!is.character(labels) || length(labels) < 2) {
+    return(logical(length(labels)))
+  }
+  text <- fold_text(labels)
+  total <- grepl(total_pattern, text, perl = TRUE)
+  unknown <- grepl(unknown_pattern, text, perl = TRUE)
+  if (role == "age") {
+    total <- total | text %in% c("tot", "_t", "0+")
+    unknown <- unknown | text %in% c("ns", "unk", "y_unk", "_u", "?")
+  } else if (role == "sex") {
+    meaning <- sex_meaning(labels)
+    total <- total | text %in% "persons"
+    # Single letters mean a total only beside the two sexes: "B" may be a race.
+    if (all(c("female", "male") %in% meaning)) {
+      total <- total | meaning %in% "total"
+      unknown <- unknown | text %in% c("u", "unk", "ns", "_u")
+    }
+  }
+  if (all(total | unknown)) unknown & any(total) else total | unknown
+}
+
+# Which rows to keep, with a message that counts the others.
+rows_without_totals <- function(keys) {
+  keep <- TRUE
+  found <- character()
+  for (role in setdiff(names(keys), "region")) {
+    key <- keys[[role]]
+    total <- is_total_label(key$labels, role)
+    if (!any(total)) next
+    rows <- total[key$code]
+    keep <- keep & !rows
+    found <- c(found, paste0(
+      list_labels(key$labels[total]), " in ", key$column, " (", count_of(sum(rows), "row"), ")"
+    ))
+  }
+  if (length(found) > 0) {
+    inform_submort(c(
+      "Left out {count_of(sum(!keep), 'row')} of totals or of unknown groups.",
+      i = "{paste(found, collapse = '; ')}."
+    ), class = "submort_message_totals")
+  }
+  keep
+}

@@ -1,0 +1,115 @@
+# From the user's table to the checked grid that every model is fitted to.
+#
+# `columns` names the column of each role (deaths, population, age, area, year,
+# sex, region). `needs` is what the model asks for: `age` (contiguous age groups),
+# `family`, `areas` (the adjacency's labels, or NULL) and `keep` (further columns).
+#
+# The grid is a plain list:
+#   dims          sizes of age, sex, area and year; 1 for an absent dimension
+#   labels        the user's labels in grid order, also of region; NULL if absent
+#   ages          start and width of each age group, or NULL
+#   time          equally spaced midpoints of the years
+#   region        each area's place in labels$region
+#   deaths        [age, sex, area, year]: the count or its lower bound; NA for a
+#                 cell that is not in the likelihood
+#   deaths_upper  the upper bounds, or NULL if no count is suppressed
+#   population    NA where unknown
+#   area_info     the other columns that are constant within each area
+#   covariates    the columns `keep` with one row per cell, or NULL
+build_grid <- function(data, columns, needs, suppressed = NULL, absent = "unobserved") {
+  if (!is.data.frame(data)) stop_argument("data", "a data frame", data)
+  suppressed <- check_suppressed(suppressed)
+  check_choice(absent, c("unobserved", "zero", "suppressed"))
+  if (absent == "suppressed" && is.null(suppressed)) {
+    stop_argument("suppressed", "given, such as c(0, 9), when `absent` is \"suppressed\"", NULL)
+  }
+  needs <- list(
+    age = !isFALSE(needs[["age"]]), family = needs[["family"]] %||% "poisson",
+    areas = needs[["areas"]], keep = needs[["keep"]]
+  )
+  columns <- find_columns(data, columns, needs)
+  table <- read_keys(data, columns)
+  axes <- order_axes(table$keys, needs)
+  keys <- axes$keys
+  check_grid_size(keys, length(table$rows), sparse = FALSE)
+  regions <- area_regions(keys)
+
+  roles <- rlang::set_names(c("age", "sex", "area", "year"))
+  labels <- lapply(roles, function(role) keys[[role]]$labels)
+  grid <- list(
+    dims = pmax(lengths(labels), 1L), labels = c(labels, list(region = regions$labels)),
+    ages = axes$ages, time = axes$time, region = regions$index
+  )
+  cell <- cell_index(keys, roles)
+  row <- rep(NA_integer_, prod(grid$dims))
+  row[cell] <- seq_along(cell)
+  if (sum(!is.na(row)) < length(cell)) stop_duplicates(grid, cell, data, columns, table$rows)
+  check_spellings(keys$area, within = cell_index(keys, c("age", "sex", "year")))
+
+  grid <- place_counts(grid, data, columns, table$rows, keys, row, suppressed)
+  grid <- settle_absent(grid, row, absent, suppressed)
+  grid <- settle_likelihood(grid, columns, needs$family)
+  c(grid, list(
+    area_info = area_info(data, columns, table$rows, keys$area),
+    covariates = cell_covariates(data, needs$keep, columns, table$rows[row], grid)
+  ))
+}
+
+# The `keys` of the table's `rows` that are not totals.
+read_keys <- function(data, columns) {
+  rows <- seq_len(nrow(data))
+  roles <- intersect(c("age", "sex", "area", "year", "region"), names(columns))
+  keys <- lapply(columns[roles], read_key, data = data)
+  if (length(rows) > 0) {
+    check_grid_size(keys, length(rows))
+    keep <- rows_without_totals(keys)
+    if (!all(keep)) {
+      rows <- which(keep)
+      keys <- lapply(keys, subset_key, rows)
+    }
+  }
+  if (length(rows) == 0) {
+    stop_submort(c(
+      "{.arg data} has no rows{if (nrow(data) > 0) ' other than totals' else ''}.",
+      i = "Check the filters and joins that made it."
+    ), class = "submort_error_count")
+  }
+  for (key in keys) check_key_complete(key, keys)
+  list(keys = keys, rows = rows)
+}
+
+place_counts <- function(grid, data, columns, rows, keys, row, suppressed) {
+  if (length(rows) == nrow(data)) rows <- NULL
+  population <- read_counts(data, columns[["population"]], rows, keys)$value
+  deaths <- read_counts(data, columns[["deaths"]], rows, keys)
+  bounds <- death_bounds(deaths, population, suppressed)
+  spread <- function(x) array(x[row], unname(grid$dims))
+  grid$deaths <- spread(bounds$lower)
+  grid$deaths_upper <- spread(bounds$upper)
+  grid$population <- spread(population)
+  if (anyNA(bounds$lower)) {
+    report_unknown(
+      grid, which((is.na(bounds$lower) & !population %in% 0)[row]), columns[["deaths"]],
+      if (is.null(suppressed)) "If they are suppressed, say so: {.code suppressed = c(0, 9)}."
+    )
+  }
+  if (anyNA(population)) {
+    report_unknown(grid, which(grid$deaths == 0 & is.na(grid$population)), columns[["population"]])
+  }
+  grid
+}
+
+stop_duplicates <- function(grid, cell, data, columns, rows) {
+  cells <- sort(unique(cell[duplicated(cell)]))
+  twins <- rows[cell == cells[1]]
+  differing <- Filter(
+    function(name) length(unique(.subset2(data, name)[twins])) > 1, other_columns(data, columns)
+  )
+  stop_submort(c(
+    "{.arg data} has more than one row for the same cell.",
+    x = "Duplicated in {describe_cells(grid, cells)}.",
+    i = if (length(differing) > 0) "The first such rows differ in {list_labels(differing)}.",
+    i = "If a grouping column was forgotten, name it in {.arg sex} or sum over it. Otherwise
+         remove the repeated rows."
+  ), class = "submort_error_duplicate")
+}

@@ -1,0 +1,10 @@
+test_that("a valid table becomes its grid in silence", {
+  table <- base_table(c("female", "male"))
+  grid <- expect_silent(grid_of(table[rev(seq_len(nrow(table))), ]))
+  expect_identical(grid$dims, c(age = 19L, sex = 2L, area = 4L, year = 5L))
+  expect_identical(grid$labels$age, base_ages)
+  expect_identical(grid$deaths, array(table$deaths, c(19, 2, 4, 5)))
+  expect_identical(grid$ages$width, c(1, 4, rep(5, 16), Inf))
+  expect_equal(grid$time, 2011:2015)
+  expect_null(grid$deaths_upper)
+})
