@@ -1,0 +1,22 @@
+# Calling the Rust core.
+
+# Opens what a `core_*()` function returned: its value, an error or an interrupt.
+from_core <- function(response) {
+  if (isTRUE(response$interrupted)) rlang::interrupt()
+  if (!is.null(response$error)) {
+    stop_submort("The computation failed: {response$error}.", class = "submort_error_core")
+  }
+  response$value
+}
+
+# The threads to use when the caller names no number.
+default_cores <- function() {
+  cores <- check_whole(getOption("mc.cores", core_available_cores()), arg = "options(mc.cores)")
+  checking <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  if (checking) min(cores, 2L) else cores
+}
+
+instruction_set <- function() {
+  available <- core_instruction_sets()
+  check_choice(getOption("submort.simd", available[1]), available, "options(submort.simd)")
+}

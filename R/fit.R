@@ -1,0 +1,137 @@
+#' Estimate death rates for small areas
+#'
+#' Fits a Bayesian hierarchical model to deaths and populations by exact Markov chain Monte Carlo.
+#'
+#' @section Convergence:
+#' By default the chains are thinned until their draws are nearly independent. Where a parameter
+#' still has a bulk effective sample size under 300 or an R-hat of 1.03 or more, the part of the
+#' model that holds it (a region, say) is run again three times as long, at most twice. Giving
+#' `draws`, `warmup` or `thin` turns that off. A fit warns if it ends with an effective sample size
+#' under 100 or an R-hat above 1.05. [summary()][summary.submort_fit] shows every parameter's.
+#'
+#' @section Reproducibility:
+#' The same data, model and seed give the same draws, whatever the order of the rows or the number
+#' of cores. The vector instructions are chosen when the fit runs, and
+#' `options(submort.simd = "portable")` turns them off. A fit is plain R data, which [saveRDS()]
+#' stores whole.
+#'
+#' @param data A data frame with one row for each age, sex, area and year, in any order. See
+#'   [mortality_data] for what it may hold.
+#' @param model A model object such as [model_pc()] or [model_joint()], or the name of one as a
+#'   string.
+#' @param ... Arguments for the model's function, when `model` is a name.
+#' @param deaths,population,age,area,year,sex Strings: the names of the columns. `sex` may name any
+#'   grouping. Data that lack the default `sex` or `year` are fitted without that dimension.
+#' @param region String or `NULL`: the column within which areas are pooled, such as the state of
+#'   each county. With `NULL`, all areas form one region.
+#' @param chains Whole number of chains.
+#' @param draws Whole number of draws kept in each chain. By default 1,000 are kept in all.
+#' @param warmup Whole number of sweeps that each chain makes and discards first.
+#' @param thin Whole number of sweeps for each kept draw. It and `warmup` have defaults that suit
+#'   the model.
+#' @param cores Whole number of threads. The default is `getOption("mc.cores")`, or else all that
+#'   the machine offers.
+#' @param seed Whole number, or `NULL` to take one from R's generator, so that [set.seed()] works.
+#' @param quiet `TRUE` hides the progress bar. Messages about the data are always shown.
+#' @param dir `NULL`: the draws are kept in memory.
+#' @param suppressed `NULL`, or two whole numbers such as `c(0, 9)`: the bounds of a suppressed
+#'   count. See [mortality_data].
+#' @param absent String: what a row missing from `data` means. `"unobserved"`, `"zero"` or
+#'   `"suppressed"`.
+#' @return A list of class `submort_fit`, to be read with functions such as [extract_draws()].
+#' @examples
+#' north <- subset(example_mortality, region == "North" & year >= 2019)
+#' fit <- fit_subnational(north, "joint", seed = 1, cores = 2)
+#' fit
+#' @export
+fit_subnational <- function(data, model = "pc", ...,
+                            deaths = "deaths", population = "population", age = "age",
+                            area = "area", year = "year", sex = "sex", region = NULL,
+                            chains = 4, draws = NULL, warmup = NULL, thin = NULL, cores = NULL,
+                            seed = NULL, quiet = FALSE, dir = NULL,
+                            suppressed = NULL, absent = "unobserved") {
+  model <- as_model(model, ...)
+  if (!is.null(dir)) stop_argument("dir", "NULL, as draws are kept in memory", dir)
+  columns <- list(
+    deaths = deaths, population = population, age = age, area = area, year = year, sex = sex,
+    region = region
+  )
+  areas <- if (is.data.frame(data) && rlang::is_string(area)) .subset2(data, area)
+  grid <- build_grid(data, columns, grid_needs(model, areas), suppressed, absent)
+  model <- settle_model(model, grid)
+  schedule <- settle_schedule(default_schedule(model, grid), chains, draws, warmup, thin, seed)
+  cores <- if (is.null(cores)) default_cores() else check_whole(cores, max = 1024)
+  fit_grid(model, grid, schedule, cores, check_flag(quiet))
+}
+
+# The version of the layout that docs/architecture.md describes.
+fit_format <- 1L
+
+# Fits a settled model to a checked grid.
+fit_grid <- function(model, grid, schedule, cores, quiet) {
+  started <- proc.time()[["elapsed"]]
+  tasks <- unit_tasks(model, grid)
+  check_memory(
+    draw_bytes(tasks, schedule), "The draws", "Keep fewer `draws`, or fit one region at a time."
+  )
+  units <- sample_units(tasks, schedule, cores, quiet)
+  fit <- structure(
+    list(
+      format = fit_format, model = model, grid = grid, schedule = schedule, units = units,
+      seconds = proc.time()[["elapsed"]] - started
+    ),
+    class = "submort_fit"
+  )
+  report_failed_units(fit)
+  warn_unconverged(fit)
+  fit
+}
+
+# Every function that takes a fit passes it through here first.
+check_fit <- function(fit, arg = rlang::caller_arg(fit)) {
+  if (!inherits(fit, "submort_fit")) stop_argument(arg, "the result of fit_subnational()", fit)
+  if (!isTRUE(fit$format <= fit_format)) {
+    stop_submort(c(
+      "{.arg {arg}} was saved by a later version of submort.",
+      x = "It has format {fit$format}, and this version reads up to {fit_format}.",
+      i = "Update the package."
+    ))
+  }
+  fit
+}
+
+# The number of draws in all chains together.
+total_draws <- function(fit) {
+  fit$schedule$chains * fit$schedule$draws
+}
+
+fitted_units <- function(fit) {
+  Filter(function(unit) is.null(unit$error), fit$units)
+}
+
+# Names a unit by what sets it apart from the others.
+describe_unit <- function(fit, unit) {
+  labels <- fit$grid$labels[c("region", "age", "sex")]
+  own <- Map(function(all, at) if (length(at) < length(all)) all[at], labels,
+             unit$index[names(labels)])
+  own <- own[lengths(own) == 1]
+  if (length(own) == 0) "the data" else toString(paste(names(own), vapply(own, quote_labels, "")))
+}
+
+report_failed_units <- function(fit) {
+  failed <- Filter(function(unit) !is.null(unit$error), fit$units)
+  if (length(failed) == 0) {
+    return(invisible())
+  }
+  shown <- utils::head(failed, 5)
+  reasons <- vapply(shown, function(unit) paste0(describe_unit(fit, unit), ": ", unit$error), "")
+  bullets <- rlang::set_names(sprintf("{reasons[%d]}.", seq_along(reasons)), "x")
+  if (length(failed) == length(fit$units)) {
+    stop_submort(c("The model could not be fitted.", bullets), class = "submort_error_unit")
+  }
+  warn_submort(c(
+    "{length(failed)} of the model's {length(fit$units)} independent parts could not be fitted.",
+    bullets,
+    i = "Their results are {.code NA}. The others are not affected."
+  ), class = "submort_warning_unit")
+}

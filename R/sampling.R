@@ -1,0 +1,88 @@
+# Running the units of a model through the Rust sampler.
+
+settle_schedule <- function(default, chains, draws, warmup, thin, seed) {
+  chains <- check_whole(chains, max = 1000)
+  kept <- draws %||% ceiling(4 * default$draws / chains)
+  list(
+    chains = chains,
+    draws = check_whole(kept, max = limits()$draws %/% chains, arg = "draws"),
+    warmup = check_whole(warmup %||% default$warmup, min = 0, arg = "warmup"),
+    thin = check_whole(thin %||% default$thin, arg = "thin"),
+    seed = check_seed(seed),
+    reruns = if (is.null(c(draws, warmup, thin))) 2L else 0L
+  )
+}
+
+check_seed <- function(seed) {
+  if (is.null(seed)) {
+    return(sample.int(.Machine$integer.max, 1))
+  }
+  check_whole(seed, min = -.Machine$integer.max) %% 2^32
+}
+
+# One self-contained task for each unit: it holds its own data and nothing else.
+unit_tasks <- function(model, grid) {
+  whole <- lapply(all_labels(model, grid), function(labels) seq_len(max(length(labels), 1)))
+  variables <- model_variables(model, grid)
+  units <- model_units(model, grid)
+  lapply(seq_along(units), function(stream) {
+    index <- utils::modifyList(whole, units[[stream]])
+    describe <- function(name, variable) {
+      list(
+        name = name, size = variable$size, columns = prod(lengths(index[variable$dims])),
+        monitored = monitored_columns(variable, index)
+      )
+    }
+    list(
+      index = index, job = unit_job(model, grid, index), stream = stream,
+      cost = prod(lengths(index[cell_dims])), variables = Map(describe, names(variables), variables)
+    )
+  })
+}
+
+draw_bytes <- function(tasks, schedule) {
+  variables <- unlist(lapply(tasks, `[[`, "variables"), recursive = FALSE)
+  sum(vapply(variables, function(x) x$size * x$columns, 0)) * schedule$chains * schedule$draws
+}
+
+# The fitted units. One that has not converged is run again for longer while the
+# schedule has `reruns` left. A unit's result depends on its own task alone.
+sample_units <- function(tasks, schedule, cores, quiet) {
+  units <- vector("list", length(tasks))
+  pending <- seq_along(tasks)
+  for (rerun in 0:schedule$reruns) {
+    label <- if (rerun == 0) "Sampling" else "Sampling for longer"
+    units[pending] <- sample_once(tasks[pending], schedule, cores, if (!quiet) label)
+    pending <- pending[!vapply(units[pending], meets_target, NA)]
+    if (length(pending) == 0 || rerun == schedule$reruns) break
+    units[pending] <- list(NULL)
+    if (draw_bytes(tasks[pending], schedule) > 5e7) gc()
+    schedule$warmup <- 3L * schedule$warmup
+    schedule$thin <- 3L * schedule$thin
+  }
+  units
+}
+
+sample_once <- function(tasks, schedule, cores, label) {
+  report <- function(done) NULL
+  if (!is.null(label)) {
+    sweeps <- schedule$chains * (schedule$warmup + as.double(schedule$draws) * schedule$thin)
+    work <- sweeps * sum(vapply(tasks, `[[`, 0, "cost"))
+    bar <- cli::cli_progress_bar(label, total = 1000)
+    report <- function(done) cli::cli_progress_update(id = bar, set = floor(999 * done / work))
+  }
+  request <- list(units = tasks, schedule = schedule, cores = cores, isa = instruction_set())
+  results <- from_core(core_sample(request, report))
+  diagnose_units(Map(new_unit, tasks, results, list(schedule)), tasks, schedule, cores)
+}
+
+new_unit <- function(task, result, schedule) {
+  if (!is.null(result$error)) {
+    return(list(index = task$index, error = result$error))
+  }
+  block <- function(variable, bytes) new_block(bytes, variable$size, schedule)
+  list(
+    index = task$index, draws = Map(block, task$variables, result$blocks),
+    acceptance = unlist(result$acceptance), warmup = schedule$warmup, thin = schedule$thin
+  )
+}

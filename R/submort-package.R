@@ -1,0 +1,3 @@
+#' @keywords internal
+#' @useDynLib submort, .registration = TRUE
+"_PACKAGE"

@@ -1,0 +1,22 @@
+//! The statistics of submort, with no R in it.
+//!
+//! A model is a folder that implements [`mcmc::Problem`]. It is built from the shared kernels
+//! ([`simd`], [`random`], [`likelihood`], [`slice`]) and writes [`draws`], which summaries read.
+
+// Numeric kernels index several arrays by one counter, which iterators would obscure.
+#![allow(clippy::needless_range_loop)]
+
+pub mod diagnostics;
+pub mod draws;
+pub mod error;
+#[cfg(test)]
+mod geweke;
+pub mod likelihood;
+pub mod mcmc;
+pub mod prior;
+pub mod random;
+pub mod simd;
+pub mod slice;
+pub mod watch;
+
+pub use error::{Error, Result};

@@ -1,0 +1,137 @@
+//! Reading stored draws: blocks, surfaces, and their diagnostics.
+
+use extendr_api::prelude::*;
+use rayon::prelude::*;
+use submort_core::Result;
+use submort_core::diagnostics::Diagnoser;
+use submort_core::draws::{Block, Patch, Precision, Surface, Term};
+use submort_core::likelihood::Family;
+
+use crate::fields::Fields;
+use crate::session::{allocate_doubles, in_pool, named, respond};
+
+/// From R's `new_block()`.
+pub fn block<'a>(block: &Fields<'a>) -> Result<Block<'a>> {
+    let precision = Precision::of_size(block.size("size")?)?;
+    let (chains, draws) = (block.size("chains")?, block.size("draws")?);
+    Block::new(block.bytes("bytes")?, precision, chains, draws)
+}
+
+/// From R's `fit_surface()`.
+pub fn surface<'a>(surface: &Fields<'a>) -> Result<Surface<'a>> {
+    let term = |term: &Fields<'a>| {
+        Ok(Term {
+            block: block(&term.list("block"))?,
+            first_column: term.size("first_column")?,
+            column_strides: term.sizes("column_strides")?,
+            weights: term.doubles("weights")?,
+            weight_strides: term.sizes("weight_strides")?,
+        })
+    };
+    let patch = |patch: &Fields<'a>| {
+        Ok(Patch {
+            ages: patch.indices("age")?,
+            sexes: patch.indices("sex")?,
+            areas: patch.indices("area")?,
+            terms: (patch.list("terms").items().iter().map(term)).collect::<Result<_>>()?,
+        })
+    };
+    let patches = (surface.list("patches").items().iter().map(patch)).collect::<Result<_>>()?;
+    let (dims, draws) = (surface.sizes("dims")?, surface.size("draws")?);
+    Surface::new(dims, draws, surface.setting("family")?, patches)
+}
+
+/// A double vector of `draws` values for each of `columns`, which `fill` writes in parallel.
+pub fn gather(
+    columns: &[usize],
+    draws: usize,
+    cores: usize,
+    fill: impl Fn(usize, &mut [f64]) -> Result<()> + Sync,
+) -> Result<Robj> {
+    let mut result = allocate_doubles(draws * columns.len())?;
+    let out = result.as_real_slice_mut().unwrap_or_default();
+    in_pool(cores, |watch| {
+        (out.par_chunks_mut(draws).zip(columns))
+            .try_for_each(|(out, &column)| watch.check().and_then(|()| fill(column, out)))
+    })?;
+    Ok(result)
+}
+
+// `request` holds `block` and `columns`.
+#[extendr]
+fn core_read_block(request: Robj) -> Robj {
+    respond(|| {
+        let request = Fields::new(&request);
+        let block = block(&request.list("block"))?;
+        let read = |column, out: &mut [f64]| block.read(column, out);
+        gather(&request.indices("columns")?, block.total_draws(), 1, read)
+    })
+}
+
+#[derive(Clone, Copy, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Scale {
+    Predictor,
+    LogRate,
+    Rate,
+}
+
+// `request` holds `surface`, `cells`, `scale` and `cores`.
+#[extendr]
+fn core_read_cells(request: Robj) -> Robj {
+    respond(|| {
+        let request = Fields::new(&request);
+        let surface = surface(&request.list("surface"))?;
+        let convert: Option<fn(f64) -> f64> = match (request.setting("scale")?, surface.family) {
+            (Scale::Predictor, _) | (Scale::LogRate, Family::Poisson) => None,
+            (Scale::Rate, Family::Poisson) => Some(f64::exp),
+            (Scale::LogRate, Family::Binomial) => Some(|x| x.min(0.0) - (-x.abs()).exp().ln_1p()),
+            (Scale::Rate, Family::Binomial) => Some(|x| 1.0 / (1.0 + (-x).exp())),
+        };
+        let (cells, cores) = (request.indices("cells")?, request.size("cores")?);
+        gather(&cells, surface.draws, cores, |cell, out| {
+            match (surface.predictor(cell, out)?, convert) {
+                (false, _) => out.fill(f64::na()),
+                (true, Some(convert)) => out.iter_mut().for_each(|x| *x = convert(*x)),
+                (true, None) => {}
+            }
+            Ok(())
+        })
+    })
+}
+
+// `request` holds `parts` (each with `block` and `columns`), `chains`, `draws` and `cores`.
+#[extendr]
+fn core_diagnose(request: Robj) -> Robj {
+    respond(|| {
+        let request = Fields::new(&request);
+        let mut scalars = Vec::new();
+        for part in request.list("parts").items() {
+            let block = block(&part.list("block"))?;
+            scalars.extend(part.indices("columns")?.into_iter().map(|at| (block.clone(), at)));
+        }
+        let (chains, draws) = (request.size("chains")?, request.size("draws")?);
+        let found = in_pool(request.size("cores")?, |watch| {
+            let diagnoser = Diagnoser::new(chains, draws);
+            let diagnose = |(block, column): &(Block, usize)| {
+                watch.check()?;
+                let mut values = vec![0.0; chains * draws];
+                block.read(*column, &mut values)?;
+                Ok(diagnoser.diagnose(&values))
+            };
+            scalars.par_iter().map(diagnose).collect::<Result<Vec<_>>>()
+        })?;
+        let or_na = |x: f64| if x.is_nan() { f64::na() } else { x };
+        Ok(named([
+            ("rhat", found.iter().map(|x| or_na(x.rhat)).collect_robj()),
+            ("ess_bulk", found.iter().map(|x| or_na(x.ess_bulk)).collect_robj()),
+        ]))
+    })
+}
+
+extendr_module! {
+    mod draws;
+    fn core_read_block;
+    fn core_read_cells;
+    fn core_diagnose;
+}
