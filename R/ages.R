@@ -13,13 +13,13 @@ parse_ages <- function(labels, column = "age") {
 }
 
 age_units <- paste0(
-  "(?<![a-z])(years? old|years? of age|years?|yrs?|yo|y|age groups?|ages?|aged|jahren?|ans?|",
+  "(?<![a-z])(years? old|years? of age|years?|yrs?|yo|y|age groups?|ages?|aged|jahr(en?)?|ans?|",
   "a\u00f1os?|anos?|anni|anno|jaar|\u00e5r|de|from|von)(?![a-z])[.]?"
 )
 
 age_open_words <- paste0(
   "(\\+|plus|p|w|(and|or|&) ?(over|older|above|more|up|\\+)|over|-\\+|- ?(inf|w|\\+)|",
-  "und (mehr|\u00e4lter)|(et|ou) plus|[yo] m[a\u00e1]s|(e|ou) mais|e (pi\u00f9|oltre)|",
+  "und (mehr|\u00e4lter)|(et|ou) plus|([yo] )?m[a\u00e1]s|(e|ou) mais|e (pi\u00f9|oltre)|",
   "(of|en) ouder|och (\u00e4ldre|\u00f6ver)|eller (\u00e4ldre|eldre|mer)|og (over|derover))"
 )
 

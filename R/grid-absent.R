@@ -1,5 +1,12 @@
 # Cells of the grid for which the table has no row, or no count.
 
+check_absent <- function(absent, suppressed) {
+  check_choice(absent, c("unobserved", "zero", "suppressed"))
+  if (absent == "suppressed" && is.null(suppressed)) {
+    stop_argument("suppressed", "given, such as c(0, 9), when `absent` is \"suppressed\"", NULL)
+  }
+}
+
 # Reports the absent cells, and fills them in as `absent` says. `row` is the
 # table's row for each cell, or NA.
 settle_absent <- function(grid, row, absent, suppressed) {

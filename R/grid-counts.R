@@ -1,12 +1,12 @@
 # Deaths and populations: numbers, marks of suppression, and their checks.
 
 missing_marks <- c(
-  "", "na", "n/a", "n.a.", "#n/a", "nan", "null", ".", "..", "...", "\u2026", ":", "missing",
-  "not applicable", "not available", "unknown", "[x]", "[z]"
+  "", "na", "n/a", "n.a.", "#n/a", "nan", "null", ".", "..", "...", ":", "missing",
+  "not applicable", "not available", "unknown", "[x]", "[z]", ":c", ": c"
 )
 
 suppression_marks <- c(
-  "suppressed", "supp", "s", "(s)", "*", "**", "***", "x", "c", "[c]", ":c", ": c",
+  "suppressed", "supp", "s", "(s)", "*", "**", "***", "x", "c", "[c]",
   "confidential", "censored", "masked", "withheld"
 )
 

@@ -27,7 +27,9 @@ find_columns <- function(data, columns, needs) {
   taken <- columns %in% columns[columns != names(columns)]
   columns <- columns[!(taken & columns == names(columns) & columns %in% optional)]
   distinct <- columns[names(columns) != "region"]
-  twice <- c(distinct[duplicated(distinct)], intersect(columns, names(data)[duplicated(names(data))]))
+  twice <- c(
+    distinct[duplicated(distinct)], intersect(columns, names(data)[duplicated(names(data))])
+  )
   if (length(twice) > 0) {
     stop_submort(c(
       "Each role needs one column of its own.",

@@ -15,7 +15,10 @@ fold_text <- function(x) {
   x <- enc2utf8(label_text(x))
   wide <- which(nchar(x, "bytes") != nchar(x, "chars"))
   if (length(wide) > 0) {
-    x[wide] <- gsub("[\u00a0\u2007\u2009\u202f\u200b\ufeff]", " ", x[wide])
+    # Superscripts mark footnotes, and must not turn into digits.
+    x[wide] <- gsub("[\u00b9\u00b2\u00b3\u2070-\u2079]", "^", x[wide])
+    x[wide] <- utf8::utf8_normalize(x[wide], map_case = TRUE, map_compat = TRUE)
+    x[wide] <- gsub("[\u200b\ufeff]", " ", x[wide])
     x[wide] <- gsub("[\u2010\u2011\u2012\u2013\u2014\u2212]", "-", x[wide])
     x[wide] <- gsub("\u2264", "<=", gsub("\u2265", ">=", x[wide]))
   }

@@ -2,9 +2,10 @@
 
 total_pattern <- paste0(
   "^((grand |sub-?)?totals?|tota(al|le|lt)|all|overall|combined|both|insgesamt|gesamt|zusammen|",
-  "ensemble|samtliga|i alt|ambos( los)? sexos|b\u00e5da k\u00f6nen|todas las edades|tous \u00e2ges|",
-  "(total,? |total - )?(all|both)[ _-]?(ages?|age groups|sexe?s|genders|persons|people|races|",
-  "groups|areas|regions|counties|districts|years)( combined)?|total (persons|population|ages?))$"
+  "ensemble|samtliga|i alt|ambos( los)? sexos|b\u00e5da k\u00f6nen|todas las edades|",
+  "tous \u00e2ges|(total,? |total - )?(all|both)[ _-]?(ages?|age groups|sexe?s|genders|",
+  "persons|people|races|groups|areas|regions|counties|districts|years)( combined)?|",
+  "total (persons|population|ages?))$"
 )
 
 unknown_pattern <- paste0(
@@ -13,9 +14,8 @@ unknown_pattern <- paste0(
   "( age| sex| or not stated)?$"
 )
 
-# "female", "male", "total" or NA for each label of a column of sexes.
-sex_meaning <- function(labels) {
-  words <- list(
+sex_words <- function() {
+  list(
     female = c(
       "f", "female", "females", "woman", "women", "w", "girls", "kvinnor", "kvinner", "kvinder",
       "mujeres", "mujer", "mulheres", "femmes", "frauen", "weiblich", "femmine", "vrouwen"
@@ -29,6 +29,11 @@ sex_meaning <- function(labels) {
       "male and female", "males and females", "men and women"
     )
   )
+}
+
+# "female", "male", "total" or NA for each label of a column of sexes.
+sex_meaning <- function(labels) {
+  words <- sex_words()
   text <- fold_text(labels)
   meaning <- rep(names(words), lengths(words))[match(text, unlist(words))]
   replace(meaning, grepl(total_pattern, text, perl = TRUE), "total")

@@ -19,10 +19,7 @@
 build_grid <- function(data, columns, needs, suppressed = NULL, absent = "unobserved") {
   if (!is.data.frame(data)) stop_argument("data", "a data frame", data)
   suppressed <- check_suppressed(suppressed)
-  check_choice(absent, c("unobserved", "zero", "suppressed"))
-  if (absent == "suppressed" && is.null(suppressed)) {
-    stop_argument("suppressed", "given, such as c(0, 9), when `absent` is \"suppressed\"", NULL)
-  }
+  check_absent(absent, suppressed)
   needs <- list(
     age = !isFALSE(needs[["age"]]), family = needs[["family"]] %||% "poisson",
     areas = needs[["areas"]], keep = needs[["keep"]]

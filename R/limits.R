@@ -4,7 +4,7 @@
 limits <- function() {
   list(
     cells = 2e8, groups = 200, years = 1000, components = 30, draws = 1e6,
-    count = 1e12, interval = 1000, file_size = 8e9
+    count = 1e12, interval = 1000, file_size = 2e9
   )
 }
 

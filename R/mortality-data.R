@@ -91,7 +91,7 @@
 #' | Draws | 1 million |
 #' | Deaths or population in a cell | 1e12 |
 #' | Width of a suppressed count's interval | 1,000 |
-#' | Size of a file | 8 GB |
+#' | Size of one file, unpacked | 2 GB |
 #'
 #' All US counties by single year of age, sex and 50 years make 32 million cells.
 #' A table that fills under 2% of a grid of over 100,000 cells is refused, since a

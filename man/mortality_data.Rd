@@ -110,7 +110,7 @@ of disclosure control.
    Draws \tab 1 million \cr
    Deaths or population in a cell \tab 1e12 \cr
    Width of a suppressed count's interval \tab 1,000 \cr
-   Size of a file \tab 8 GB \cr
+   Size of one file, unpacked \tab 2 GB \cr
 }
 
 

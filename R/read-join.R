@@ -1,0 +1,198 @@
+# Puts deaths and populations together, and restores the rows that a file left out.
+
+area_descriptors <- c("area_name", "area_code", "region")
+
+stop_join <- function(problem, found, remedy) {
+  stop_submort(c("{problem}.", x = "{found}.", i = "{remedy}"), class = "submort_error_file")
+}
+
+check_distinct_rows <- function(table, files) {
+  keys <- file_keys(table)
+  twice <- which(duplicated(as.vector(vctrs::vec_group_id(keys))))
+  if (length(twice) > 0) {
+    named <- lapply(names(keys), read_key, data = keys)
+    stop_join(
+      paste(list_labels(basename(files)), "has more than one row for the same cell"),
+      paste("Repeated in", describe_rows(named, twice)),
+      paste(
+        "Name the column that tells them apart in `area`, `year`, `sex` or `age`,",
+        "or choose one of its values with `where`."
+      )
+    )
+  }
+}
+
+# Adds a row, marked `restored`, for each combination of keys that has none.
+restore_rows <- function(table, bounds) {
+  keys <- file_keys(table)
+  levels <- lapply(keys, unique)
+  table$restored <- FALSE
+  cells <- prod(lengths(levels))
+  if (cells == nrow(table)) {
+    return(table)
+  }
+  if (cells > limits()$cells) {
+    stop_join(
+      paste("The table's grid is past the limit of", format_count(limits()$cells), "cells"),
+      paste(count_of(nrow(table), "row"), "would make", count_of(cells, "cell")),
+      "Check that each key column holds groups, and not an ID for each row."
+    )
+  }
+  check_memory(200 * cells, "Restoring the absent rows", "Read one region at a time.")
+  added <- expand.grid(levels, stringsAsFactors = FALSE, KEEP.OUT.ATTRS = FALSE)
+  added <- vctrs::vec_slice(added, !vctrs::vec_in(added, keys))
+  for (name in intersect(area_descriptors, names(table))) {
+    added[[name]] <- table[[name]][match(added$area, table$area)]
+  }
+  added[c("lower", "upper", "restored")] <- list(bounds[1], bounds[2], TRUE)
+  vctrs::vec_rbind(table, added)
+}
+
+# Restored rows without a population take it from other years, or go again.
+settle_restored <- function(table, bounds, spec) {
+  restored <- table$restored
+  if (!any(restored)) {
+    return(table)
+  }
+  lacking <- which(restored & is.na(table[["population"]] %||% 0))
+  if (length(lacking) > 0 && !is.null(table[["year"]])) {
+    series <- vctrs::vec_group_id(file_keys(table, "year"))
+    year <- year_axis(unique(table$year))$position[match(table$year, unique(table$year))]
+    cell <- series + (year - 1) * max(series)
+    population <- matrix(NA_real_, max(series), max(year))
+    population[cell] <- table$population
+    table$population[lacking] <- interpolate_years(population, cell[lacking])
+  }
+  lost <- lacking[is.na(table[["population"]][lacking])]
+  if (is.na(bounds[1])) {
+    spec$note(
+      count_of(sum(restored), "cell"), " had no row of deaths, and stay unobserved. ",
+      "If the file drops its zeros, give `absent = \"zero\"`."
+    )
+  } else if (sum(restored) > length(lost)) {
+    spec$note(
+      "Restored ", count_of(sum(restored) - length(lost), "absent row"), " as ",
+      paste(unique(bounds), collapse = " to "), " deaths",
+      if (length(lacking) > length(lost)) ", with populations interpolated from other years", "."
+    )
+  }
+  if (length(lost) > 0 && !is.na(bounds[1])) {
+    spec$warn(
+      count_of(length(lost), "absent row"), " cannot be restored for lack of a population, so ",
+      "rates will come out too high. Give a `population_file`, or export all rows."
+    )
+  }
+  vctrs::vec_slice(table, !seq_len(nrow(table)) %in% lost)
+}
+
+join_population <- function(deaths, population, spec) {
+  population <- population[c(names(file_keys(population)), intersect(
+    c(area_descriptors, "population"), names(population)
+  ))]
+  population <- match_dimensions(deaths, population, spec)
+  if (!is.null(deaths[["age"]])) {
+    labels <- list(unique(deaths$age), unique(population$age))
+    targets <- nested_age_groups(labels[[1]], labels[[2]])
+    deaths <- sum_to_groups(deaths, "age", labels[[1]], targets$deaths)
+    population <- sum_to_groups(population, "age", labels[[2]], targets$population)
+    summed <- setdiff(c(targets$deaths, targets$population), c(NA, do.call(intersect, labels)))
+    if (length(summed) > 0) spec$note("Summed ages to match the files: ", list_labels(summed), ".")
+  }
+  if (!is.null(population[["year"]])) {
+    population <- person_years(population, unique(deaths$year), spec)
+  }
+  if (!is.null(population[["area"]])) population$area <- match_file_areas(deaths, population)
+  keys <- file_keys(population)
+  for (key in names(keys)) {
+    lacking <- setdiff(deaths[[key]], keys[[key]])
+    if (length(lacking) == length(unique(deaths[[key]]))) {
+      stop_join(
+        paste("The deaths and the population have no", key, "in common"),
+        paste(
+          "Deaths have", list_labels(lacking), "and the population",
+          list_labels(unique(keys[[key]]))
+        ),
+        mismatch_hint(lacking, unique(keys[[key]]))
+      )
+    }
+    if (length(lacking) > 0) spec$warn("No population for ", key, " ", list_labels(lacking), ".")
+  }
+  deaths$population <- population$population[vctrs::vec_match(deaths[names(keys)], keys)]
+  known <- !is.na(deaths$population + deaths$lower)
+  if (sum(deaths$lower[known]) > sum(deaths$population[known])) {
+    spec$warn("There are more deaths than people. Are the two files the right way round?")
+  }
+  deaths
+}
+
+# Sums the population over keys that the deaths lack, where that has one meaning.
+match_dimensions <- function(deaths, population, spec) {
+  several <- function(table, key) length(unique(table[[key]])) > 1
+  for (key in setdiff(names(file_keys(population)), names(deaths))) {
+    if (key %in% c("area", "year") && several(population, key)) {
+      stop_join(
+        paste("The population is by", key, "but the deaths are not"),
+        paste("It has", list_labels(unique(population[[key]]))),
+        paste0(
+          "Choose one, as in `where = list(", key, " = ", quote_labels(population[[key]][1]), ")`."
+        )
+      )
+    }
+    parts <- length(unique(population[[key]]))
+    if (parts > 1) spec$note("Summed the population over ", key, ".")
+    population[[key]] <- NULL
+    population <- sum_by_keys(population, parts)
+  }
+  for (key in setdiff(names(file_keys(deaths)), names(population))) {
+    if (key == "age" || (key != "year" && several(deaths, key))) {
+      stop_join(
+        paste("The deaths are by", key, "but the population is not"),
+        paste("They have", list_labels(unique(deaths[[key]]))),
+        "Export the population in the same detail, or name its column."
+      )
+    }
+    if (several(deaths, key)) spec$note("Used the same population for every year.")
+  }
+  population
+}
+
+# The population in person-years, for deaths in the given `years` or periods.
+person_years <- function(population, years, spec) {
+  own <- unique(population$year)
+  annual <- text_to_number(own)
+  if (spec$population_date != "mid" && !anyNA(annual)) {
+    other <- file_keys(population)
+    step <- c(start = 1, end = -1)[[spec$population_date]]
+    other$year <- label_text(annual + step)[match(other$year, own)]
+    pair <- population$population[vctrs::vec_match(other, file_keys(population))]
+    pair[is.na(pair)] <- population$population[is.na(pair)]
+    population$population <- (population$population + pair) / 2
+    spec$note("Averaged the populations at the start and end of each year, where both are given.")
+  }
+  periods <- year_bounds(years)
+  if (anyNA(annual) || all(periods$last == periods$first)) {
+    return(population)
+  }
+  at <- vapply(annual, function(year) which(year >= periods$first & year <= periods$last)[1], 0L)
+  spec$note("Summed the population over the years of each period.")
+  sum_to_groups(population, "year", own, years[at], (periods$last - periods$first + 1)[at])
+}
+
+# The population's areas under the labels of the deaths, by code or by name.
+match_file_areas <- function(deaths, population) {
+  identify <- function(table) {
+    table <- table[intersect(c("area", "area_code", "area_name"), names(table))]
+    vctrs::vec_slice(table, !duplicated(table$area))
+  }
+  ours <- identify(deaths)
+  theirs <- identify(population)
+  best <- match(theirs$area, ours$area)
+  for (their in lapply(theirs, loose_label)) {
+    for (our in lapply(ours, loose_label)) {
+      at <- match(their, our)
+      clear <- !anyDuplicated(their) && !anyDuplicated(our)
+      if (clear && sum(!is.na(at)) > sum(!is.na(best))) best <- at
+    }
+  }
+  ifelse(is.na(best), theirs$area, ours$area[best])[match(population$area, theirs$area)]
+}

@@ -1,0 +1,115 @@
+# What a table's numbers are, when its column names do not say.
+
+# Names the body's `values`. `wanted` is "deaths" for `file` and "population" for
+# `population_file`.
+settle_measure <- function(body, sheet, title, wanted, spec) {
+  if (identical(names(body$values), "value")) body <- spread_measures(body, sheet)
+  if (identical(names(body$values), "value")) {
+    given <- if (wanted == "deaths") spec$values
+    names(body$values) <- given %||% sheet$measure %||%
+      infer_measure(body, sheet, title, wanted, spec)
+  }
+  held <- names(body$values)
+  if (!any(c(wanted, if (wanted == "deaths") "mx") %in% held)) {
+    stop_no_counts(sheet, wanted, paste("It holds", paste(held, collapse = " and ")))
+  }
+  if (wanted == "population") body$values <- body$values["population"]
+  body
+}
+
+stop_no_counts <- function(sheet, wanted, found) {
+  stop_reading(
+    sheet, paste("holds no", c(deaths = "death counts", population = "populations")[[wanted]]),
+    found,
+    paste(
+      "Deaths go in `file` and populations in `population_file`. If the numbers are counts after",
+      "all, name their column in `deaths` or `population`, or give `values = \"deaths\"`."
+    ),
+    "submort_error_no_table"
+  )
+}
+
+# The label columns that are no keys and have few values, as lists of those values.
+descriptive_columns <- function(body) {
+  distinct <- lapply(body$labels[body$roles %in% c(NA, "unnamed")], unique)
+  distinct[lengths(distinct) <= 30]
+}
+
+# A column that says "Deaths" or "Population" in each row makes two columns of counts.
+spread_measures <- function(body, sheet) {
+  says <- function(labels) read_headings(labels)$measure
+  name <- names(Filter(function(x) any(!is.na(says(x))), descriptive_columns(body)))[1]
+  if (is.na(name)) {
+    return(body)
+  }
+  measure <- map_distinct(body$labels[[name]], says)
+  body <- slice_body(body, !is.na(measure))
+  measure <- measure[!is.na(measure)]
+  kept <- !is.na(body$roles) | !vapply(body$labels, is_determined, TRUE, measure)
+  kept[names(body$labels) == name] <- FALSE
+  body$labels <- body$labels[kept]
+  body$roles <- body$roles[kept]
+  cell <- as.vector(vctrs::vec_group_id(body$labels))
+  if (vctrs::vec_duplicate_any(vctrs::data_frame(cell = cell, measure = measure))) {
+    stop_reading(
+      sheet, "has more than one row for the same cell", NULL,
+      paste0("Choose among the values of ", quote_labels(name), " with `where`.")
+    )
+  }
+  values <- lapply(split(seq_along(cell), measure), function(rows) {
+    replace(character(max(cell)), cell[rows], body$values$value[rows])
+  })
+  body <- slice_body(body, !duplicated(cell))
+  body$values <- vctrs::new_data_frame(values)
+  body
+}
+
+# Whether `x` has one value for each value of `by`.
+is_determined <- function(x, by) {
+  group <- vctrs::vec_group_id(by)
+  identical(x, x[match(group, group)])
+}
+
+infer_measure <- function(body, sheet, title, wanted, spec) {
+  described <- descriptive_columns(body)
+  unit <- toupper(unlist(described[tolower(names(described)) == "unit"]))
+  if (is_publisher(sheet, "Eurostat") && !all(grepl("^(NR|PER|THS|NUMBER)", unit))) {
+    stop_no_counts(
+      sheet, wanted, paste("Its unit is", list_labels(unit), "and not a number of people")
+    )
+  }
+  for (labels in described) {
+    if (all(vapply(labels, title_measure, "") %in% "other")) {
+      stop_no_counts(sheet, wanted, paste("It holds", list_labels(labels)))
+    }
+  }
+  for (clue in list(title, sheet$name, sheet$file)) {
+    measure <- title_measure(clue)
+    if (is.na(measure)) next
+    if (measure != wanted) {
+      stop_no_counts(sheet, wanted, paste("It is called", list_labels(clue, 1)))
+    }
+    return(measure)
+  }
+  text <- utils::head(body$values$value, 10000)
+  fractional <- grepl("[.,]([0-9]?[1-9]0?|[0-9]{4,})$|^0[.,]0*[1-9]", text[grepl("[1-9]", text)])
+  if (wanted == "deaths" && sum(fractional) > length(fractional) / 2) {
+    stop_no_counts(
+      sheet, wanted, "Most of its numbers are fractions, and nothing calls them deaths"
+    )
+  }
+  spec$note("Took the numbers in ", quote_labels(sheet$file), " to be ", wanted, ".")
+  wanted
+}
+
+# 1000 if the population's heading, unit or title says that it is in thousands.
+population_scale <- function(body, title, spec) {
+  alone <- identical(names(body$values), "population")
+  unit <- unlist(lapply(body$labels[tolower(names(body$labels)) == "unit"], unique))
+  clues <- c(body$headings[names(body$headings) == "population"], if (alone) c(title, unit))
+  if (!any(grepl("\\bthousands\\b|^ths|\\((in )?('000s?|000s|1,?000s)\\)", fold_text(clues)))) {
+    return(1)
+  }
+  spec$note("The population is in thousands: multiplied it by 1,000.")
+  1000
+}

@@ -1,0 +1,200 @@
+#' Read deaths and populations from a publisher's files
+#'
+#' Reads CDC WONDER exports, Human Mortality Database files, Eurostat tables, and
+#' ordinary CSV or Excel files into a table that [fit_subnational()] takes as it
+#' is. A message says what was recognised and what was left out. Where a file is
+#' ambiguous, an error names the cause and the argument that settles it.
+#'
+#' A table may be long, or have years, ages or sexes across its columns. Titles,
+#' notes, totals, unknown ages, and areas that are the sum of others are left out.
+#' Deaths and populations from separate files are summed to the age groups that
+#' they share.
+#'
+#' If rows also differ in a further column, such as race or cause, only that
+#' column's total is kept. If it has no total, its groups become levels of `sex`,
+#' or the areas of a table that has none. Use `where` to choose among them.
+#'
+#' @param file Character vector: the path of a text file (which may be compressed
+#'   with gzip, bzip2 or xz) or an Excel workbook. Several files are stacked.
+#' @param population_file Character vector or `NULL`: the same for populations or
+#'   exposures, if `file` lacks them.
+#' @param ... Must be empty. The arguments below are given by name.
+#' @param deaths,population,age,area,year,sex,region Strings or `NULL`: the names
+#'   of the files' columns, where they are not recognised. Give two names if the
+#'   files differ.
+#' @param where Named list or `NULL`: the values to keep of any column or key, as
+#'   in `list(Race = "White", year = 2015:2019)`.
+#' @param keep Character vector or `NULL`: further columns to return, such as
+#'   covariates.
+#' @param values `NULL`, `"deaths"` or `"mx"`: what the numbers in `file` are, if
+#'   its column names do not say. `"mx"` is deaths per person-year.
+#' @param suppressed `NULL` or two whole numbers: the bounds of counts that are
+#'   marked as suppressed or left blank. See [mortality_data].
+#' @param absent `NULL`, `"unobserved"`, `"zero"` or `"suppressed"`: what a missing
+#'   row of deaths means. `NULL` follows the notes of a CDC WONDER export, and is
+#'   otherwise `"unobserved"`.
+#' @param population_date String: when in the year `population_file` was counted.
+#'   `"mid"` uses it as it is. `"start"` (1 January) averages each year with the
+#'   next, and `"end"` (31 December) with the one before, where that is given.
+#' @param sheet,population_sheet Names or numbers of sheets, or `NULL` to look for
+#'   them. Sheets named after years or sexes are stacked.
+#' @param encoding String or `NULL`: the encoding of text files. `NULL` recognises
+#'   UTF-8 and UTF-16, and else tries Windows-1252 and says so.
+#' @param delimiter A single character, or `NULL` to detect it. `" "` stands for
+#'   any run of spaces.
+#' @param decimal_mark `"."`, `","`, or `NULL` to detect it. The other one may
+#'   group thousands.
+#' @param quiet `TRUE` or `FALSE`: whether to leave out the message.
+#'
+#' @return A tibble with `area`, and those of `year`, `sex`, `age`, `deaths` and
+#'   `population` that the files hold. Ages are written `0`, `1-4`, ..., `85+`, and
+#'   sexes `female` and `male`. Area codes are text; `area_name`, `area_code` and
+#'   `region` are added where the file gives them. `deaths` is text if any count is
+#'   suppressed. Life tables and files of rates have `mx` in place of the counts,
+#'   for [mortality_basis()].
+#' @seealso [mortality_data] for the table itself, and for the limits.
+#' @export
+#' @examples
+#' deaths <- tempfile(fileext = ".csv")
+#' writeLines(c(
+#'   "Deaths by district, age and year",
+#'   "District;Age;2021;2022",
+#'   "North;0-64;210;198", "North;65+;1 204;1 187",
+#'   "South;0-64;12;<10", "South;65+;96;103"
+#' ), deaths)
+#' population <- tempfile(fileext = ".csv")
+#' writeLines(c(
+#'   "district,age,population",
+#'   "North,0-14,18000", "North,15-64,71000", "North,65+,24000",
+#'   "South,0-14,900", "South,15-64,4100", "South,65+,2000"
+#' ), population)
+#' read_mortality(deaths, population)
+read_mortality <- function(file, population_file = NULL, ...,
+                           deaths = NULL, population = NULL, age = NULL, area = NULL,
+                           year = NULL, sex = NULL, region = NULL, where = NULL, keep = NULL,
+                           values = NULL, suppressed = NULL, absent = NULL, population_date = "mid",
+                           sheet = NULL, population_sheet = NULL, encoding = NULL,
+                           delimiter = NULL, decimal_mark = NULL, quiet = FALSE) {
+  rlang::check_dots_empty()
+  check_file_strings(file, optional = FALSE)
+  check_file_strings(population_file)
+  check_flag(quiet)
+  check_sheets(sheet)
+  check_sheets(population_sheet)
+  spec <- reading_spec(
+    list(
+      deaths = deaths, population = population, age = age, area = area, year = year, sex = sex,
+      region = region
+    ),
+    where, keep, values, suppressed, population_date, encoding, delimiter, decimal_mark
+  )
+  if (!is.null(absent)) check_absent(absent, suppressed)
+  if (!is.null(population_sheet)) population_file <- population_file %||% file
+  if (is.null(population_file) && population_date != "mid") {
+    stop_argument("population_date", "\"mid\" when there is no `population_file`", population_date)
+  }
+
+  read <- read_files(file, sheet, "deaths", spec)
+  table <- read$table
+  exposure <- if (!is.null(population_file)) {
+    read_files(population_file, population_sheet, "population", spec)$table
+  }
+  check_names_found(spec)
+  if (!is.null(table[["lower"]])) {
+    bounds <- switch(absent %||% "noted",
+      noted = read$absent,
+      zero = c(0, 0),
+      suppressed = suppressed
+    )
+    table <- complete_reading(table, exposure, bounds, spec)
+  } else if (!is.null(exposure)) {
+    stop_no_counts(
+      list(file = basename(file[1])), "deaths", "It holds rates, which need no population"
+    )
+  }
+  note_gaps(table, spec)
+  table <- finish_reading(table, spec)
+  report_reading(table, spec$log, quiet)
+  table
+}
+
+# Adds the population, and the absent rows with their `bounds` on deaths.
+complete_reading <- function(table, population, bounds, spec) {
+  if (is.null(bounds) && is.null(population)) {
+    return(table)
+  }
+  bounds <- as.double(bounds %||% c(NA, NA))
+  table <- restore_rows(table, bounds)
+  if (!is.null(population)) table <- join_population(table, population, spec)
+  if (isTRUE(bounds[2] > 0) && is.null(population)) {
+    spec$warn(
+      "The file hides rows with few deaths, so areas with no other rows are missing altogether. ",
+      "Export it with zero and suppressed rows shown if you can."
+    )
+  }
+  settle_restored(table, bounds, spec)
+}
+
+check_file_strings <- function(x, arg = rlang::caller_arg(x), optional = TRUE) {
+  valid <- is.character(x) && length(x) > 0 && !anyNA(x) && all(nzchar(x))
+  if (!valid && !(optional && is.null(x))) stop_argument(arg, "one or more strings", x)
+}
+
+check_sheets <- function(x, arg = rlang::caller_arg(x)) {
+  if (is.numeric(x) && length(x) > 0) {
+    lapply(x, check_whole, arg = arg) else check_file_strings(x, arg)
+  }
+}
+
+# The user's choices, with functions that record what the reading finds.
+reading_spec <- function(columns, where, keep, values, suppressed, population_date, encoding,
+                         delimiter, decimal_mark) {
+  for (role in names(columns)) check_file_strings(columns[[role]], role)
+  check_file_strings(keep)
+  if (!is.null(where) && !(rlang::is_named(where) && all(vapply(where, is.atomic, TRUE)))) {
+    stop_argument("where", "a named list of values", where)
+  }
+  if (!is.null(values)) check_choice(values, c("deaths", "mx"))
+  if (!is.null(encoding)) check_string(encoding)
+  if (!is.null(decimal_mark)) check_choice(decimal_mark, c(".", ","))
+  if (!is.null(delimiter) && !grepl("^[\t -!#-/:-@^|~]$", check_string(delimiter), perl = TRUE)) {
+    stop_argument("delimiter", "one punctuation mark, a space or a tab", delimiter)
+  }
+  log <- new.env()
+  record <- function(kind) function(...) log[[kind]] <- union(log[[kind]], paste0(...))
+  list(
+    columns = columns[lengths(columns) > 0], where = as.list(where), keep = keep, values = values,
+    suppressed = check_suppressed(suppressed), encoding = encoding, delimiter = delimiter,
+    decimal_mark = decimal_mark,
+    population_date = check_choice(population_date, c("mid", "start", "end")),
+    log = log, note = record("notes"), warn = record("warnings"), found = record("names")
+  )
+}
+
+check_names_found <- function(spec) {
+  asked <- c(unlist(spec$columns), spec$keep, names(spec$where))
+  lacking <- asked[!fold_text(asked) %in% fold_text(spec$log$names)]
+  if (length(lacking) > 0) {
+    stop_join(
+      paste("No file has a column", list_labels(lacking)),
+      paste("The columns are", list_labels(setdiff(spec$log$names, ""), 15)), "Check the spelling."
+    )
+  }
+}
+
+report_reading <- function(table, log, quiet) {
+  bullets <- function(lines, kind) {
+    rlang::set_names(sprintf("{log$%s[%d]}", lines, seq_along(log[[lines]])), kind)
+  }
+  if (!quiet) {
+    sizes <- vapply(file_keys(table), vctrs::vec_unique_count, 0L)
+    nouns <- c(area = "area", year = "year", sex = "group", age = "age group")[names(sizes)]
+    inform_submort(c(
+      "Read {count_of(nrow(table), 'row')}: {toString(mapply(count_of, sizes, nouns))}.",
+      if (length(log$notes) > 0) bullets("notes", "*")
+    ), class = "submort_message_read")
+  }
+  if (length(log$warnings) > 0) {
+    warn_submort(c("The table is incomplete.", bullets("warnings", "!")), "submort_warning_read")
+  }
+}

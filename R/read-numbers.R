@@ -1,0 +1,106 @@
+# Numbers as files write them: with any decimal and thousands marks, or as symbols.
+
+# Text without the spaces or apostrophes that group its digits.
+ungroup_digits <- function(text) {
+  grouped <- grepl("^[0-9]{1,3}([ '\u2019][0-9]{3})+([.,][0-9]+)?$", text)
+  replace(text, grouped, gsub("[ '\u2019]", "", text[grouped]))
+}
+
+# The numbers that `text` holds if `decimal` is its decimal mark; else NA.
+read_decimal <- function(text, decimal) {
+  if (decimal == ",") text <- chartr(",.", ".,", text)
+  grouped <- grepl("^[1-9][0-9]{0,2}((,[0-9]{3})+|(,[0-9]{2})+,[0-9]{3})([.][0-9]+)?$", text)
+  text_to_number(replace(text, grouped, gsub(",", "", text[grouped], fixed = TRUE)))
+}
+
+# Whether each text could be a count: a number, a dash, or a known mark.
+is_count_text <- function(text) {
+  grepl("^[-+]?[0-9.,' ]*[0-9]$|^-$", fold_text(text)) |
+    !parse_counts(text)$kind %in% c(NA, "blank")
+}
+
+guess_decimal <- function(text, sheet) {
+  text <- text[grepl("[.,]", text)]
+  point <- read_decimal(text, ".")
+  comma <- read_decimal(text, ",")
+  only_point <- text[!is.na(point) & is.na(comma)]
+  only_comma <- text[is.na(point) & !is.na(comma)]
+  either_way <- text[which(point != comma)]
+  remedy <- "Give `decimal_mark = \".\"` or `decimal_mark = \",\"`."
+  if (length(only_point) > 0 && length(only_comma) > 0) {
+    stop_reading(
+      sheet, "mixes decimal points and decimal commas",
+      paste("Found", list_labels(c(only_point[1], only_comma[1]))), "Use one kind throughout."
+    )
+  }
+  if (length(only_comma) > 0) {
+    return(",")
+  }
+  # Commas separate fields only where they are not the decimal mark.
+  thousands <- sheet$delimiter == "," && all(grepl(",", either_way, fixed = TRUE))
+  if (length(only_point) == 0 && length(either_way) > 0 && !thousands) {
+    stop_reading(
+      sheet, "has numbers whose mark may stand for decimals or for thousands",
+      paste("Found", list_labels(either_way)), remedy
+    )
+  }
+  "."
+}
+
+# Rewrites the text of the `values` (a list of columns) in the form that
+# parse_counts() reads. `line` is each row's place in the sheet.
+plain_numbers <- function(values, line, sheet, spec) {
+  distinct <- unique(unlist(lapply(values, unique), use.names = FALSE))
+  text <- ungroup_digits(fold_text(distinct))
+  number <- read_decimal(text, spec$decimal_mark %||% guess_decimal(text, sheet))
+  if (any(text == "-")) spec$note("Read \"-\" as zero.")
+  number[text == "-"] <- 0
+  kind <- parse_counts(text)$kind
+  bad <- ifelse(is.na(number), kind %in% c(NA, "number"), number < 0 | !is.finite(number))
+  text[!is.na(number)] <- label_text(number[!is.na(number)])
+  lapply(values, function(column) {
+    code <- match(column, distinct)
+    rows <- which(bad[code])
+    if (length(rows) > 0) {
+      shown <- utils::head(rows, 5)
+      stop_reading(
+        sheet, paste("has", count_of(length(rows), "value"), "that cannot be read as counts"),
+        list_some(paste(quote_labels(column[shown]), "in row", line[shown]), length(rows)),
+        "Correct them, leave them blank if they are unknown, or check `decimal_mark`."
+      )
+    }
+    text[code]
+  })
+}
+
+# Columns for deaths: their `lower` and `upper` bounds, and the `mark` that stood
+# for them ("Suppressed" or "Missing"), if any.
+bound_deaths <- function(text, suppressed) {
+  distinct <- unique(text)
+  counts <- parse_counts(distinct)
+  exact <- replace(counts$lower, counts$kind != "number", NA)
+  below <- counts$kind == "below"
+  hidden <- counts$kind == "suppressed" | (counts$kind == "blank" & !is.null(suppressed))
+  counts$upper[hidden] <- suppressed[2] %||% 9
+  open <- below | hidden
+  counts$lower[open] <- pmin(
+    suppressed[1] %||% least_hidden(exact, 1, counts$upper[open]), counts$upper[open]
+  )
+  mark <- ifelse(counts$kind == "missing", "Missing", NA_character_)
+  if (is.null(suppressed)) mark[hidden] <- "Suppressed"
+  code <- match(text, distinct)
+  list(lower = counts$lower[code], upper = counts$upper[code], mark = mark[code])
+}
+
+# Deaths as numbers, or as text if any is known only by its bounds.
+format_deaths <- function(table) {
+  ranged <- which(table$lower < table$upper)
+  if (length(ranged) == 0) {
+    return(table$lower)
+  }
+  text <- map_distinct(table$lower, label_text)
+  text[ranged] <- paste0(
+    label_text(floor(table$lower[ranged])), "-", label_text(ceiling(table$upper[ranged]))
+  )
+  ifelse(is.na(table$mark), text, table$mark)
+}

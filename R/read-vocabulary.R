@@ -1,0 +1,133 @@
+# What the words in headers and titles mean.
+
+either <- function(...) paste0("(?:", paste(c(...), collapse = "|"), ")")
+
+measure_words <- function() {
+  c(
+    deaths = either(
+      "deaths?", "dths?", "died", "d[e\u00e9]c[e\u00e8]s", "defunciones", "muertes",
+      "[o\u00f3]bitos", "gestorbene", "sterbef\u00e4lle", "todesf\u00e4lle", "d\u00f6da",
+      "d\u00f8de", "decessi", "morti", "overledenen"
+    ),
+    population = either(
+      "populations?", "popn?", "exposures?", "person ?years", "pyrs", "poblaci[o\u00f3]n",
+      "popula[c\u00e7][a\u00e3]o", "bev\u00f6lkerung", "einwohner", "(?:medel)?folkm\u00e4ngd",
+      "befolkning", "popolazione", "bevolking"
+    ),
+    mx = "n?mx"
+  )
+}
+
+# A pattern for whole words only.
+as_word <- function(pattern) paste0("(?<!\\p{L})", pattern, "(?!\\p{L})")
+
+has_word <- function(text, pattern) grepl(as_word(pattern), text, perl = TRUE)
+
+squash_name <- function(names) {
+  gsub("\\(.*\\)|[^\\p{L}]", "", fold_text(names), perl = TRUE)
+}
+
+# The key ("age", "sex", "year" or "area") that each column name stands for, or NA.
+key_role <- function(names) {
+  patterns <- c(
+    age = paste0(
+      "(?:(?:five|ten|single)year)?",
+      either(
+        "ages?", "alter", "edad", "idade", "[\u00e5a]lder", "\u00e2ge", "et\u00e0", "leeftijd"
+      ),
+      either("s?gr(?:ou)?ps?", "s?gruppen?", "bands?", "class", "range", "cat(?:egory)?", "label",
+             "interval", "atdeath", "(?:in)?years", "start", ""),
+      "|grupos?(?:de)?(?:edad|et\u00e1rio)|(?:groupe|classe|tranche)d[a\u00e2]ges?"
+    ),
+    sex = either("sex[eo]?", "gender", "geschlecht", "k[\u00f6\u00f8]n", "kj\u00f8nn", "sesso",
+                 "geslacht"),
+    year = either(
+      "(?:calendar|registration|ref|death)?years?(?:of(?:death|registration))?", "yr", "time",
+      "(?:time|ref)?period[eo]?", "jahr", "a[n\u00f1]o", "ann[e\u00e9]e", "anno", "\u00e5r", "jaar"
+    ),
+    area = paste0(
+      "(?:residence|occurrence|ref)?",
+      either(
+        "areas?", "geo(?:graphy|id)?", "count(?:y|ies)", "state", "regi[o\u00f3]n", "municipality",
+        "municip?[i\u00ed]p?ios?", "district", "provinc(?:e|ias?)", "prefecture", "country", "fips",
+        "location", "place", "council(?:area)?", "localauthority", "la[du]?", "[lm]soa", "nuts",
+        "(?:census)?tract", "kommune?", "commune", "comune", "gemeinde", "gemeente", "kreis",
+        "l\u00e4n", "d[e\u00e9]partement", "canton", "concelho", "popname", "censusregion"
+      ),
+      either("codes?", "cd", "id", "fips(?:code)?", "names?", "nm", "labels?", "")
+    )
+  )
+  squashed <- squash_name(names)
+  role <- rep(NA_character_, length(names))
+  for (key in names(patterns)) {
+    role[grepl(paste0("^(?:", patterns[[key]], ")$"), squashed, perl = TRUE)] <- key
+  }
+  # "Age 5" and "Year 2019" are labels, not names.
+  replace(role, role %in% c("age", "year") & grepl("[0-9]", sub("\\(.*", "", names)), NA)
+}
+
+is_year_label <- function(labels) {
+  first <- year_bounds(labels)$first
+  !is.na(first) & first >= 1500 & first <= 2200 & first == round(first)
+}
+
+# What a column's heading says about the numbers under it, as in "Deaths",
+# "2019", "Males 0-4" or "pop_f_2019". `known` is FALSE if words are left over.
+read_headings <- function(headings) {
+  text <- gsub("(?<=\\p{L})(?=[0-9])", " ", fold_text(headings), perl = TRUE)
+  text <- gsub("(?<![0-9])[_.-](?![0-9])|(?<=\\p{L})[_.-]|_(?![0-9])|[():/,](?![0-9]+[])])", " ",
+    text,
+    perl = TRUE
+  )
+  take <- function(pattern) {
+    at <- regexpr(pattern, text, perl = TRUE)
+    found <- replace(rep(NA_character_, length(text)), at > 0, regmatches(text, at))
+    text <<- sub(pattern, " ", text, perl = TRUE)
+    found
+  }
+  measure <- rep(NA_character_, length(text))
+  for (name in names(measure_words())) {
+    found <- !is.na(take(as_word(measure_words()[[name]])))
+    measure[found] <- ifelse(is.na(measure[found]), name, "several")
+  }
+  year <- take("(?<![0-9])_?(1[5-9]|2[01])[0-9]{2}( ?[-/_] ?[0-9]{4}|[-/][0-9]{2})?(?![0-9])_?")
+  age <- take(as_word("all ages"))
+  both <- take(as_word(either("both(?: sexes)?", "all (?:persons|people|sexes)", "persons")))
+  sex <- sex_meaning(take(as_word(either(unlist(sex_words()[c("female", "male")])))))
+  total <- !is.na(take(as_word(either("totals?", "totalt", "all", "insgesamt", "ensemble"))))
+  generic <- !is.na(take(as_word(either(
+    "(?:obs )?values?", "counts?", "numbers?", "n[or]?", "antal", "anzahl", "valor", "valeur",
+    "wert"
+  ))))
+  text <- gsub(as_word(either(
+    "of", "de", "x", "in", "mid(?: year)?", "estimates?", "resident", "causes?", "registered",
+    "observed", "average", "mean", "size", "(?:at|to) risk", "thousands", "provisional"
+  )), " ", text, perl = TRUE)
+  rest <- trimws(text)
+  whole <- age_bounds(headings)$known
+  is_age <- whole | age_bounds(rest)$known | grepl(unknown_pattern, rest, perl = TRUE)
+  age[is_age] <- ifelse(whole, headings, rest)[is_age]
+  sex[!is.na(both) & is.na(measure)] <- "total"
+  fields <- list(measure = measure, sex = sex, age = age, year = gsub("^_|_$", "", year))
+  said <- Reduce(`|`, lapply(fields, Negate(is.na))) | total | generic
+  known <- said & (is_age | rest %in% c("", "y", "year", "*")) & !measure %in% "several"
+  fields <- lapply(fields, replace, !known, NA)
+  vctrs::new_data_frame(c(fields, list(total = total & known, known = known)))
+}
+
+# What a title or a file name says the numbers are: "deaths", "population",
+# "other" or NA. The first thing that it mentions decides.
+title_measure <- function(text) {
+  text <- gsub("[_.]", " ", fold_text(paste(text, collapse = " ")))
+  patterns <- c(
+    other = either(
+      "life ?(?:expectanc(?:y|ies)|tables?)", "esp[e\u00e9]ran(?:za|ce|\u00e7a)", "mlexpec", "mx",
+      "lebenserwartung", "(?:medel)?livsl\u00e4ngd", "probabilit(?:y|ies)", "lifexp", "births",
+      "(?:death ?|mortality )?rates?", "ratios?", "tasas?", "taxas?", "taux", "percent(?:age)?"
+    ),
+    deaths = either(measure_words()[["deaths"]], "magec"),
+    population = either(measure_words()[["population"]], "pjan\\p{L}*", "d2jan")
+  )
+  at <- vapply(patterns, function(pattern) regexpr(as_word(pattern), text, perl = TRUE)[1], 0)
+  if (all(at < 0)) NA_character_ else names(which.min(at[at > 0]))
+}

@@ -1,0 +1,70 @@
+clean <- clean_table()
+named <- clean
+named$area <- c("Ale {x} 5%", "M\u00f6lndal", "\u00d6rebro")[match(clean$area, unique(clean$area))]
+
+test_that("encodings and line ends do not change the result", {
+  lines <- table_lines(named)
+  marked <- replace(lines, 1, paste0("\ufeff", lines[1]))
+  read <- function(...) read_mortality(local_file_of(...), quiet = TRUE)
+  for (encoding in c("UTF-8", "UTF-16LE", "UTF-16BE")) {
+    expect_identical(read(lines, encoding), named)
+    expect_identical(read(marked, encoding, "\r\n"), named)
+  }
+  expect_identical(read(lines, "latin1", "\r"), named)
+  expect_identical(read(gsub("\u00f6", "o\u0308", lines)), named)
+  expect_parts(said_by(read_mortality(local_file_of(lines, "latin1"))), "Windows-1252")
+})
+
+test_that("another script's code page must be named", {
+  city <- "\u041c\u043e\u0441\u043a\u0432\u0430"
+  file <- local_file_of(c("area,deaths", paste0(city, ",5")), "windows-1251")
+  expect_refusal(read_mortality(file), "encoding")
+  expect_identical(read_mortality(file, encoding = "windows-1251", quiet = TRUE)$area, city)
+})
+
+test_that("separators, titles, blank rows and footers do not change the result", {
+  for (sep in c(",", ";", "\t", "|", "  ", ", ")) {
+    lines <- table_lines(clean, sep)
+    lines[1] <- toupper(lines[1])
+    dressed <- c(
+      "Table 3: deaths, by area", paste0("Exported:", sep, "2021"), "", lines[1:9], "",
+      lines[-(1:9)],
+      "", "Source: an office, 2021; all rights reserved", "1) Provisional"
+    )
+    expect_identical(read_lines_as(dressed), clean)
+  }
+  expect_identical(read_lines_as(c("sep=;", paste0(table_lines(clean, ";"), ";"), ";;;")), clean)
+})
+
+test_that("compressed files are unpacked", {
+  path <- withr::local_tempfile(fileext = ".gz")
+  withr::with_connection(list(out = gzfile(path, "w")), writeLines(table_lines(clean), out))
+  expect_identical(read_mortality(path, quiet = TRUE), clean)
+})
+
+test_that("broken rows are refused, not misread", {
+  lines <- table_lines(clean)
+  expect_refusal(read_lines_as(replace(lines, 5, paste0("\"", lines[5]))), "quotation", "line 5")
+  expect_refusal(read_lines_as(replace(lines, 5, "0114,2018,female,65+,1,500,20000")), "row 5")
+  expect_refusal(read_lines_as(replace(lines, 5, ",2018,female,65+,1500,20000")), "row 5")
+  expect_refusal(read_lines_as(sub("1-4", "01-Apr", lines)), "date", "01-Apr")
+})
+
+test_that("workbooks are searched for their table", {
+  skip_if_not_installed("openxlsx")
+  path <- withr::local_tempfile(fileext = ".xlsx")
+  read <- function(tables, ...) {
+    openxlsx::write.xlsx(tables, path, startRow = 3, startCol = 2)
+    read_mortality(path, ..., quiet = TRUE)
+  }
+  notes <- data.frame(Contents = c("About these data", "Deaths by age"))
+  expect_identical(read(list(Notes = notes, Data = clean)), clean)
+  expect_identical(read(split(clean[-2], clean$year)), clean)
+  expect_identical(read(list(data.frame(area = "A", deaths = 1.234)))$deaths, 1.234)
+  expect_refusal(read(list(a = clean, b = clean)), "several sheets")
+  expect_refusal(read(list(a = clean), sheet = "b"), "no sheet \"b\"")
+  both <- list(
+    Deaths = widen(clean, "deaths", "year"), Population = widen(clean, "population", "age")
+  )
+  expect_identical(read(both, population_sheet = "Population"), clean)
+})

@@ -1,0 +1,63 @@
+clean <- clean_table()
+deaths <- clean[-6]
+
+test_that("years, ages and sexes may run across the columns", {
+  layouts <- list("year", "age", "sex", c("sex", "age"), c("year", "sex"), c("sex", "year", "age"))
+  for (across in layouts) {
+    for (sep in c(" ", "_")) {
+      expect_identical(read_lines_as(table_lines(widen(clean, "deaths", across, sep))), deaths)
+    }
+  }
+})
+
+test_that("headings may name the measure too", {
+  both <- tibble::tibble(
+    widen(transform(clean, sex = paste0("Deaths_", sex)), "deaths", "sex"),
+    widen(transform(clean, sex = paste("Pop", substr(sex, 1, 1))), "population", "sex")[4:5]
+  )
+  expect_identical(read_lines_as(table_lines(both)), clean)
+})
+
+test_that("a column may name the measure of each row", {
+  long <- rbind(
+    cbind(clean[1:4], Measure = "Number of deaths", Value = clean$deaths),
+    cbind(clean[1:4], Measure = "Mid-year population", Value = clean$population)
+  )
+  expect_identical(read_lines_as(table_lines(long)), clean)
+})
+
+test_that("a header may have two rows, with merged cells", {
+  rows <- table_lines(widen(clean, "deaths", c("sex", "age")))[-1]
+  ages <- "0,1-4,5-64,65+,0,1-4,5-64,65+"
+  expect_identical(read_lines_as(c(",,Women,,,,Men,,,", paste0("Area,Year,", ages), rows)), deaths)
+  expect_identical(read_lines_as(c("Area,Year,Women,,,,Men,,,", paste0(",,", ages), rows)), deaths)
+})
+
+test_that("keys may lack names, and be written once for each group", {
+  wide <- widen(clean, "deaths", "year")
+  wide$sex[duplicated(wide[c("area", "sex")])] <- ""
+  wide$area[duplicated(wide$area)] <- ""
+  lines <- c("Deaths by region, age and year", "", ",,,2018,2019,2020", table_lines(wide)[-1])
+  expect_identical(read_lines_as(lines), deaths)
+})
+
+test_that("tables may stand side by side, or under headings", {
+  half <- function(sex) table_lines(widen(clean[clean$sex == sex, -3], "deaths", "age"))
+  beside <- c(",,,,,Females,,,,,,Males", paste(half("female"), half("male"), sep = ","))
+  expect_identical(read_lines_as(beside), deaths)
+  under <- c(half("female")[1], "Females", half("female")[-1], "Males", half("male")[-1])
+  expect_identical(read_lines_as(under), deaths)
+  expect_refusal(read_lines_as(c("area,2018", "A,1", "area,2019", "B,2")), "second table")
+})
+
+test_that("names are recognised in other languages, with codes beside them", {
+  table <- tibble::tibble(
+    "L\u00e4n" = substr(clean$area, 1, 2), Kommun = paste("Town", chartr("0-9", "a-j", clean$area)),
+    clean
+  )
+  names(table)[3:8] <- c("Area code", "Jahr", "Sexo", "Age group", "D\u00e9c\u00e8s", "Exposure")
+  read <- read_lines_as(table_lines(table))
+  expect_identical(read[names(clean)], clean)
+  expect_identical(read$area_name, table$Kommun)
+  expect_identical(read$region, substr(clean$area, 1, 2))
+})

@@ -1,0 +1,35 @@
+clean <- clean_table()
+
+with_total <- function(table, key, label) {
+  total <- stats::aggregate(table[5:6], table[setdiff(names(table)[1:4], key)], sum)
+  total[[key]] <- label
+  rbind(table, total[names(table)])
+}
+
+test_that("totals and subtotals are left out and counted", {
+  table <- with_total(
+    with_total(with_total(clean, "sex", "Both sexes"), "age", "All ages"), "area", "Ruritania"
+  )
+  expect_identical(read_lines_as(table_lines(table)), clean)
+  expect_parts(
+    said_by(read_lines_as(table_lines(table), quiet = FALSE)),
+    "60 rows where sex", "24 rows where age", "\"Ruritania\""
+  )
+  young <- with_total(clean[clean$age %in% c("0", "1-4"), ], "age", "0-4")
+  county <- with_total(clean[clean$area < "02", ], "area", "01")
+  expect_identical(read_lines_as(table_lines(unique(rbind(clean, young)))), clean)
+  expect_identical(read_lines_as(table_lines(unique(rbind(clean, county)))), clean)
+  expect_identical(read_lines_as(c(table_lines(clean), "Total,,,,9999,99999")), clean)
+})
+
+test_that("a further dimension keeps its total, or else makes groups", {
+  by_cause <- rbind(
+    cbind(clean, cause = "Total"), cbind(transform(clean, deaths = 0), cause = "Falls")
+  )
+  expect_identical(read_lines_as(table_lines(by_cause)), clean)
+  by_race <- table_lines(rbind(cbind(clean, Race = "Black"), cbind(clean, Race = "White")))
+  expect_setequal(
+    read_lines_as(by_race)$sex, c("female, Black", "female, White", "male, Black", "male, White")
+  )
+  expect_identical(read_lines_as(by_race, where = list(Race = "white")), clean)
+})
