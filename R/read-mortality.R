@@ -142,7 +142,9 @@ check_file_strings <- function(x, arg = rlang::caller_arg(x), optional = TRUE) {
 
 check_sheets <- function(x, arg = rlang::caller_arg(x)) {
   if (is.numeric(x) && length(x) > 0) {
-    lapply(x, check_whole, arg = arg) else check_file_strings(x, arg)
+    lapply(x, check_whole, arg = arg)
+  } else {
+    check_file_strings(x, arg)
   }
 }
 
