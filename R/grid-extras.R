@@ -28,7 +28,9 @@ area_info <- function(data, columns, rows, area) {
 }
 
 # The columns `keep`, with one row per cell. `row` is each cell's row in the table.
+# Those that its attribute `optional` names may be lacking.
 cell_covariates <- function(data, keep, columns, row, grid) {
+  keep <- setdiff(keep, setdiff(attr(keep, "optional"), names(data)))
   if (length(keep) == 0) {
     return(NULL)
   }

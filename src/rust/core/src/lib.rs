@@ -11,6 +11,7 @@ pub mod draws;
 pub mod error;
 #[cfg(test)]
 mod geweke;
+pub mod graph;
 pub mod likelihood;
 pub mod mcmc;
 pub mod prior;
