@@ -2,6 +2,7 @@
 
 use extendr_api::prelude::*;
 
+mod demography;
 mod draws;
 mod fields;
 mod sample;
@@ -9,6 +10,7 @@ mod session;
 
 extendr_module! {
     mod submort;
+    use demography;
     use draws;
     use sample;
 }

@@ -1,0 +1,23 @@
+//! What demographers publish, computed for every draw and then summarised.
+//!
+//! One engine serves every table: [`Populations`] pools cells into rates by age, a [`Measure`]
+//! turns those into values, and a [`Tabulation`] compares, ranks and summarises them. Draws lie
+//! along the lanes, and a worker holds those of one population at a time.
+
+mod kannisto;
+mod life_table;
+mod measure;
+mod populations;
+mod separation;
+mod sheet;
+mod summary;
+mod tabulate;
+#[cfg(test)]
+mod tests;
+
+pub use life_table::{Closure, Column, Conventions};
+pub use measure::Measure;
+pub use populations::{Populations, Sets};
+pub use separation::Separation;
+pub use summary::Summariser;
+pub use tabulate::{Contrast, Tabulation, plain_life_tables};

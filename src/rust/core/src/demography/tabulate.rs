@@ -1,0 +1,215 @@
+//! Whole tables: a measure for many populations, alone, against others, or ranked.
+
+use rayon::prelude::*;
+use serde::Deserialize;
+
+use super::life_table::LifeTable;
+use super::measure::{Evaluator, Measure};
+use super::populations::Populations;
+use super::sheet::Sheet;
+use super::summary::Summariser;
+use crate::error::require;
+use crate::simd::Isa;
+use crate::watch::Watch;
+use crate::{Error, Result};
+
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq)]
+#[serde(rename_all = "snake_case")]
+pub enum Contrast {
+    Difference,
+    Ratio,
+}
+
+/// Each method writes a row of the [`Summariser`] for each value of each population, in order.
+pub struct Tabulation<'a> {
+    populations: Populations<'a>,
+    measure: Measure,
+    summariser: Summariser,
+    isa: Isa,
+}
+
+impl<'a> Tabulation<'a> {
+    pub fn new(
+        populations: Populations<'a>,
+        measure: Measure,
+        summariser: Summariser,
+        isa: Isa,
+    ) -> Result<Self> {
+        populations.check()?;
+        measure.check(populations.ages.len())?;
+        require((0.0..=1.0).contains(&summariser.level), "the level must be a probability")?;
+        require(populations.surface.draws > 0, "there are no draws")?;
+        Ok(Self { populations, measure, summariser, isa })
+    }
+
+    fn values(&self) -> usize {
+        self.measure.values(self.populations.ages.len())
+    }
+
+    fn row_length(&self) -> usize {
+        self.summariser.row_length(self.populations.surface.draws)
+    }
+
+    pub fn output_length(&self) -> usize {
+        self.populations.members.len() * self.values() * self.row_length()
+    }
+
+    fn evaluator(&self) -> Evaluator<'_> {
+        Evaluator::new(&self.populations, &self.measure, self.isa)
+    }
+
+    fn write(&self, values: &Sheet, keys: &mut Vec<i64>, out: &mut [f64]) {
+        for (value, row) in out.chunks_mut(self.row_length()).enumerate() {
+            self.summariser.write(values.values(value), keys, row);
+        }
+    }
+
+    pub fn summarise(&self, watch: &Watch, out: &mut [f64]) -> Result<()> {
+        out.par_chunks_mut(self.values() * self.row_length()).enumerate().try_for_each_init(
+            || (self.evaluator(), Vec::new()),
+            |(own, keys), (population, out)| {
+                own.evaluate(population, watch)?;
+                self.write(own.values(), keys, out);
+                Ok(())
+            },
+        )
+    }
+
+    /// Sets each population against the one of `references` that `pairs` names. Populations
+    /// that share a reference should be adjacent: it is then computed once for them all.
+    pub fn compare(
+        &self,
+        references: &Populations,
+        pairs: &[usize],
+        contrast: Contrast,
+        watch: &Watch,
+        out: &mut [f64],
+    ) -> Result<()> {
+        references.check()?;
+        let draws = self.populations.surface.draws;
+        let alike = references.surface.draws == draws
+            && references.ages.len() == self.populations.ages.len()
+            && pairs.len() == self.populations.members.len()
+            && pairs.iter().all(|&pair| pair < references.members.len());
+        require(alike, "the references do not match the populations")?;
+        let start = || {
+            let other = Evaluator::new(references, &self.measure, self.isa);
+            (self.evaluator(), other, Sheet::new(self.values(), draws), Vec::new())
+        };
+        out.par_chunks_mut(self.values() * self.row_length()).enumerate().try_for_each_init(
+            start,
+            |(own, other, contrasts, keys), (population, out)| {
+                own.evaluate(population, watch)?;
+                other.evaluate(pairs[population], watch)?;
+                if let Measure::Gap { spans, .. } = &self.measure {
+                    own.decompose(other, spans);
+                    self.write(own.values(), keys, out);
+                    return Ok(());
+                }
+                for value in 0..self.values() {
+                    let sides = own.values().values(value).iter().zip(other.values().values(value));
+                    for (out, (a, b)) in contrasts.values_mut(value).iter_mut().zip(sides) {
+                        *out = if contrast == Contrast::Ratio { a / b } else { a - b };
+                    }
+                }
+                self.write(contrasts, keys, out);
+                Ok(())
+            },
+        )
+    }
+
+    /// Ranks each value from 1, in every draw, within runs of so many populations. The draws of
+    /// one run are held at a time.
+    pub fn rank(
+        &self,
+        runs: &[usize],
+        highest_first: bool,
+        watch: &Watch,
+        out: &mut [f64],
+    ) -> Result<()> {
+        let whole = runs.iter().sum::<usize>() == self.populations.members.len();
+        require(whole, "the rankings do not cover the populations")?;
+        let (draws, row_length) = (self.populations.surface.draws, self.row_length());
+        let length = self.values() * draws;
+        let mut first = 0;
+        for &run in runs {
+            let mut held = vec![0.0; run * length];
+            held.par_chunks_mut(length).enumerate().try_for_each_init(
+                || self.evaluator(),
+                |own, (i, held)| {
+                    own.evaluate(first + i, watch)?;
+                    for (value, held) in held.chunks_mut(draws).enumerate() {
+                        held.copy_from_slice(own.values().values(value));
+                    }
+                    Ok::<_, Error>(())
+                },
+            )?;
+            rank_columns(&mut held, length, if highest_first { -1.0 } else { 1.0 }, watch)?;
+            let out = &mut out[first * self.values() * row_length..];
+            (held.par_chunks(draws).zip(out.par_chunks_mut(row_length)))
+                .for_each_init(Vec::new, |keys, (ranks, row)| {
+                    self.summariser.write(ranks, keys, row)
+                });
+            first += run;
+        }
+        Ok(())
+    }
+}
+
+/// Replaces each entry of a table with rows of `length` by the rank of `sign` times it within its
+/// column. Ties share the mean of their ranks, and NaN takes no part.
+fn rank_columns(table: &mut [f64], length: usize, sign: f64, watch: &Watch) -> Result<()> {
+    const STRIP: usize = 64;
+    let mut strips: Vec<Vec<&mut [f64]>> = (0..length.div_ceil(STRIP)).map(|_| vec![]).collect();
+    for row in table.chunks_mut(length) {
+        strips.iter_mut().zip(row.chunks_mut(STRIP)).for_each(|(strip, part)| strip.push(part));
+    }
+    strips.into_par_iter().try_for_each(|mut rows| {
+        let mut order = Vec::with_capacity(rows.len());
+        for column in 0..rows.first().map_or(0, |row| row.len()) {
+            watch.check()?;
+            order.clear();
+            let entries = rows.iter().map(|row| sign * row[column]).zip(0..);
+            order.extend(entries.filter(|entry: &(f64, usize)| !entry.0.is_nan()));
+            order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+            let mut ahead = 0;
+            for tied in order.chunk_by(|a, b| a.0 == b.0) {
+                let rank = ahead as f64 + (tied.len() + 1) as f64 / 2.0;
+                tied.iter().for_each(|&(_, row)| rows[row][column] = rank);
+                ahead += tied.len();
+            }
+        }
+        Ok(())
+    })
+}
+
+/// A life-table measure for rates that are simply given. Both `rates` and `out` run by table,
+/// and then by age or value: the tables take the place of draws.
+pub fn plain_life_tables(
+    measure: &Measure,
+    rates: &[f64],
+    female: f64,
+    isa: Isa,
+    out: &mut [f64],
+) -> Result<()> {
+    let conventions = measure.conventions().ok_or(Error::Invalid("not a life table".into()))?;
+    let (ages, values) = (conventions.ages(), measure.values(conventions.ages()));
+    measure.check(ages)?;
+    let tables = rates.len() / ages;
+    require(rates.len() == tables * ages && out.len() == tables * values, "a table lacks ages")?;
+    const BATCH: usize = 256;
+    let (mut given, mut found) = (Sheet::new(ages, BATCH), Sheet::new(values, BATCH));
+    let mut table = LifeTable::new(conventions, BATCH, isa);
+    for first in (0..tables).step_by(BATCH) {
+        let count = BATCH.min(tables - first);
+        for age in 0..ages {
+            given.values_mut(age)[..count].copy_from_slice(&rates[age * tables + first..][..count]);
+        }
+        table.build(&given, female);
+        measure.evaluate(&given, Some(&table), &mut found);
+        for value in 0..values {
+            out[value * tables + first..][..count].copy_from_slice(&found.values(value)[..count]);
+        }
+    }
+    Ok(())
+}

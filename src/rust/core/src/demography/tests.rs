@@ -1,0 +1,1 @@
+//! Tests on surfaces built by hand.
