@@ -2,7 +2,10 @@
 
 core_available_cores <- function() .Call(wrap__core_available_cores)
 core_diagnose <- function(request) .Call(wrap__core_diagnose, request)
+core_forecast_pc <- function(request) .Call(wrap__core_forecast_pc, request)
 core_instruction_sets <- function() .Call(wrap__core_instruction_sets)
+core_life_tables <- function(request) .Call(wrap__core_life_tables, request)
 core_read_block <- function(request) .Call(wrap__core_read_block, request)
 core_read_cells <- function(request) .Call(wrap__core_read_cells, request)
 core_sample <- function(request, report) .Call(wrap__core_sample, request, report)
+core_tabulate <- function(request) .Call(wrap__core_tabulate, request)

@@ -8,7 +8,7 @@
 #' Arrays with a value for every cell are stored in single precision, which rounds a log rate by
 #' less than one part in ten million.
 #'
-#' @param fit A `submort_fit`, from [fit_subnational()].
+#' @param fit A `submort_fit`, from [fit_subnational()], or a forecast of one.
 #' @param variable String: the name of one variable.
 #' @param ... Vectors of labels, named by dimension, such as `year = 2020`. Only those are
 #'   returned, in the order given.
@@ -21,7 +21,7 @@
 #' dim(extract_draws(fit, "mx", sex = "female", year = 2022))
 #' @export
 extract_draws <- function(fit, variable, ...) {
-  check_fit(fit)
+  check_estimates(fit)
   variables <- fit_variables(fit)
   dims <- variables[[check_choice(variable, names(variables))]]$dims
   labels <- rlang::set_names(all_labels(fit$model, fit$grid)[dims], shown_dims(dims))
@@ -44,6 +44,8 @@ extract_draws <- function(fit, variable, ...) {
 fit_variables <- function(fit) {
   derived <- c("log_mx", "mx", if (has_cell_effects(fit)) "u")
   variables <- model_variables(fit$model, fit$grid)
+  # A forecast keeps only some of them.
+  variables <- variables[names(variables) %in% names(fitted_units(fit)[[1]]$draws)]
   variables[derived] <- list(new_variable(cell_dims, monitored = FALSE))
   variables
 }

@@ -7,7 +7,7 @@
 extract_draws(fit, variable, ...)
 }
 \arguments{
-\item{fit}{A \code{submort_fit}, from \code{\link[=fit_subnational]{fit_subnational()}}.}
+\item{fit}{A \code{submort_fit}, from \code{\link[=fit_subnational]{fit_subnational()}}, or a forecast of one.}
 
 \item{variable}{String: the name of one variable.}
 

@@ -5,6 +5,7 @@ use extendr_api::prelude::*;
 mod demography;
 mod draws;
 mod fields;
+mod forecast;
 mod sample;
 mod session;
 
@@ -12,5 +13,6 @@ extendr_module! {
     mod submort;
     use demography;
     use draws;
+    use forecast;
     use sample;
 }

@@ -10,6 +10,7 @@ pub mod demography;
 pub mod diagnostics;
 pub mod draws;
 pub mod error;
+pub mod forecast;
 #[cfg(test)]
 mod geweke;
 pub mod graph;

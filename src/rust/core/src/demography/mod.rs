@@ -12,8 +12,6 @@ mod separation;
 mod sheet;
 mod summary;
 mod tabulate;
-#[cfg(test)]
-mod tests;
 
 pub use life_table::{Closure, Column, Conventions};
 pub use measure::Measure;

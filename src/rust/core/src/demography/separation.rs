@@ -186,3 +186,21 @@ fn truncated_mean<V: Vector>(z: V) -> V {
     let z = z.min(V::splat(1e30));
     z.abs().if_below(V::splat(0.25), near_zero, (grown - z) / (grown * z))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_truncated_mean_matches_its_integral() {
+        let z = Lanes([-13.0, -0.2501, -0.2499, 0.0, 1e-9, 0.2499, 0.2501, 30.0]);
+        for isa in Isa::available() {
+            let found = dispatch!(isa, V => truncated_mean(V::load(&z)).lanes());
+            for (z, found) in z.0.into_iter().zip(found.0) {
+                let times = (0..100_000).map(|i| (f64::from(i) + 0.5) / 1e5);
+                let moment = |k| times.clone().map(|t| t.powi(k) * (-z * t).exp()).sum::<f64>();
+                assert!((found - moment(1) / moment(0)).abs() < 1e-9, "{isa:?} at {z}");
+            }
+        }
+    }
+}

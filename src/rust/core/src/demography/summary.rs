@@ -71,3 +71,39 @@ fn quantiles(keys: &mut [i64], tail: f64) -> [f64; 3] {
         }
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{normal, stream};
+
+    fn row(draws: &[f64], level: f64) -> [f64; STATISTICS] {
+        let mut row = [0.0; STATISTICS];
+        Summariser { level, threshold: 0.0, keep_draws: false }.write(draws, &mut vec![], &mut row);
+        row
+    }
+
+    #[test]
+    fn selection_gives_the_quantiles_that_sorting_gives() {
+        let mut rng = stream(1, 0, 0);
+        for count in (1..40).chain([999, 1000]) {
+            for (level, grain) in [(0.01, 1e9), (0.5, 1e9), (0.95, 1e9), (0.95, 2.0), (1.0, 1e9)] {
+                let mut draws: Vec<_> =
+                    (0..count).map(|_| (normal(&mut rng) * grain).round() / grain).collect();
+                let [median, mean, lower, upper, _] = row(&draws, level);
+                draws.sort_by(f64::total_cmp);
+                for (found, side) in [(lower, -1.0), (median, 0.0), (upper, 1.0)] {
+                    let at = (0.5 + side * level / 2.0) * (count - 1) as f64;
+                    let (low, high) = (draws[at.floor() as usize], draws[at.ceil() as usize]);
+                    assert!((found - low - at.fract() * (high - low)).abs() < 1e-12);
+                }
+                assert!((mean - draws.iter().sum::<f64>() / count as f64).abs() < 1e-12);
+            }
+        }
+    }
+
+    #[test]
+    fn one_unknown_draw_makes_the_row_unknown() {
+        assert!(row(&[1.0, f64::NAN, 3.0], 0.9).iter().all(|x| x.is_nan()));
+    }
+}

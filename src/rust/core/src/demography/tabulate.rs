@@ -213,3 +213,15 @@ pub fn plain_life_tables(
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ties_share_their_ranks_and_nan_has_none() {
+        let mut table = [5.0, f64::NAN, 5.0, 7.0, 1.0];
+        rank_columns(&mut table, 1, -1.0, &Watch::default()).unwrap();
+        assert_eq!(format!("{table:?}"), "[2.5, NaN, 2.5, 1.0, 4.0]");
+    }
+}

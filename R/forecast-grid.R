@@ -1,0 +1,131 @@
+# The grid of the years after a fit's last.
+
+future_grid <- function(grid, horizon, newdata) {
+  if (is.null(grid$labels$year)) {
+    stop_submort(c(
+      "A forecast needs a fit over time.", x = "The data have no years."
+    ), class = "submort_error_forecast")
+  }
+  if (!is.null(newdata) && !is.data.frame(newdata)) {
+    stop_argument("newdata", "a data frame or NULL", newdata)
+  }
+  last <- year_bounds(utils::tail(grid$labels$year, 1))
+  span <- last$last - last$first
+  step <- if (length(grid$time) > 1) diff(utils::tail(grid$time, 2)) else span + 1
+  ahead <- if ("year" %in% names(newdata)) steps_ahead(newdata, last$first, step)
+  horizon <- check_whole(horizon %||% max(ahead, 1), max = limits()$years, arg = "horizon")
+  cells <- horizon * prod(grid$dims[1:3])
+  check_memory(80 * cells, "The forecast's grid", "Shorten `horizon`.")
+
+  starts <- last$first + step * seq_len(horizon)
+  labels <- grid$labels$year
+  labels <- if (is.numeric(labels)) as.vector(starts, typeof(labels)) else label_text(starts)
+  future <- grid
+  future$labels$year <- if (span > 0) paste0(labels, "-", label_text(starts + span)) else labels
+  future$dims[["year"]] <- horizon
+  future$time <- starts + span / 2
+  future$deaths <- array(NA_real_, unname(future$dims))
+  future["deaths_upper"] <- list(NULL)
+  given <- match_newdata(newdata, ahead, future)
+  future$population <- future_population(grid, future, given)
+  future["covariates"] <- list(future_covariates(grid, future, given))
+  future
+}
+
+# How many steps after the year `last` each row of `newdata` lies.
+steps_ahead <- function(newdata, last, step) {
+  key <- read_key(newdata, "year")
+  ahead <- round((year_bounds(key$labels)$first - last) / step, 6)
+  odd <- is.na(ahead) | (ahead > 0 & ahead != round(ahead))
+  if (any(odd)) {
+    stop_submort(c(
+      "The years of {.arg newdata} must continue those of the fit, in steps of {step}.",
+      x = "Found {list_labels(key$labels[odd])}."
+    ), class = "submort_error_year")
+  }
+  ahead[key$code]
+}
+
+# The columns of `newdata` that a forecast uses, with a row for each future cell.
+match_newdata <- function(newdata, ahead, future) {
+  if (is.null(newdata)) {
+    return(list())
+  }
+  keys <- cell_dims[lengths(future$labels[cell_dims]) > 0]
+  usable <- setdiff(c("population", names(future$covariates)), cell_dims)
+  columns <- intersect(usable, names(newdata))
+  lacking <- if ("population" %in% columns) setdiff(keys, names(newdata))
+  rows <- seq_len(nrow(newdata))
+  if (!is.null(ahead)) rows <- which(ahead >= 1 & ahead <= future$dims[["year"]])
+  if (length(columns) == 0 || length(lacking) > 0 || length(rows) == 0) {
+    stop_submort(c(
+      "{.arg newdata} must give {.or {.field {usable}}} for the years of the forecast.",
+      x = if (length(columns) == 0) "Its columns are {.field {names(newdata)}}.",
+      x = if (length(lacking) > 0) "It has populations, but no {.field {lacking}}.",
+      x = if (length(rows) == 0) "It has no row for {list_labels(future$labels$year)}."
+    ), class = "submort_error_column")
+  }
+  cells <- arrayInd(seq_along(future$deaths), future$dims)
+  colnames(cells) <- cell_dims
+  keys <- intersect(keys, names(newdata))
+  places <- vapply(keys, function(key) {
+    if (key == "year") ahead[rows] else match_key(newdata, key, rows, future)
+  }, numeric(length(rows)))
+  dim(places) <- c(length(rows), length(keys))
+  strides <- cumprod(c(1, future$dims[keys]))[seq_along(keys)]
+  place <- drop(places %*% strides)
+  values <- vctrs::vec_slice(vctrs::new_data_frame(as.list(newdata)[columns]), rows)
+  if (!all(vctrs::vec_equal(values, vctrs::vec_slice(values, match(place, place)), TRUE))) {
+    stop_submort(c(
+      "{.arg newdata} has different values for the same cell.",
+      i = "Name its keys {.field {cell_dims}}, whatever the data called them."
+    ), class = "submort_error_duplicate")
+  }
+  vctrs::vec_slice(values, match(drop(cells[, keys, drop = FALSE] %*% strides), place))
+}
+
+# The position in the grid of the label in each of the `rows`.
+match_key <- function(newdata, name, rows, grid) {
+  key <- subset_key(read_key(newdata, name), rows)
+  at <- match(label_text(key$labels), label_text(grid$labels[[name]]))
+  if (anyNA(at)) {
+    unknown <- key$labels[is.na(at)]
+    stop_submort(c(
+      "Column {.field {name}} of {.arg newdata} has labels that the fit lacks.",
+      x = "Found {list_labels(unknown)}.", i = "{mismatch_hint(unknown, grid$labels[[name]])}"
+    ), class = "submort_error_unmatched")
+  }
+  as.double(at[key$code])
+}
+
+future_population <- function(grid, future, given) {
+  stated <- given[["population"]] %||% rep(NA_real_, length(future$deaths))
+  if (!is.numeric(stated) || any(stated < 0 | is.infinite(stated), na.rm = TRUE)) {
+    stop_argument("newdata$population", "finite numbers from 0", stated)
+  }
+  slice <- prod(grid$dims[1:3])
+  all <- matrix(c(utils::tail(as.vector(cell_weights(grid)), slice), stated), slice)
+  array(interpolate_years(all, slice + seq_along(stated)), dim(future$deaths))
+}
+
+future_covariates <- function(grid, future, given) {
+  if (length(grid$covariates) == 0) {
+    return(grid$covariates)
+  }
+  slice <- prod(grid$dims[1:3])
+  columns <- Map(function(past, name) {
+    years <- if (is.numeric(past)) year_bounds(grid$labels$year)$first
+    if (length(years) > 0 && all(past == rep(years, each = slice), na.rm = TRUE)) {
+      return(rep(year_bounds(future$labels$year)$first, each = slice))
+    }
+    stated <- given[[name]] %||% vctrs::vec_init(past, length(future$deaths))
+    all <- tryCatch(vctrs::vec_c(past, stated), vctrs_error = function(error) {
+      stop_argument(paste0("newdata$", name), "of the type that it had in the data", stated)
+    })
+    latest <- matrix(seq_len(vctrs::vec_size(all)) * vctrs::vec_detect_complete(all), slice)
+    for (year in seq_len(ncol(latest))[-1]) latest[, year] <- pmax(latest[, year], latest[, year - 1])
+    latest <- utils::tail(as.vector(latest), length(future$deaths))
+    vctrs::vec_slice(all, replace(latest, latest == 0, NA))
+  }, grid$covariates, names(grid$covariates))
+  vctrs::new_data_frame(columns, n = length(future$deaths))
+}

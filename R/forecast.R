@@ -1,0 +1,103 @@
+#' Forecast death rates
+#'
+#' Continues each draw of a fit into the years after its last. The result is read like a fit, by
+#' [mortality_rates()], [life_expectancy()] and the other tables, and by [extract_draws()].
+#'
+#' @section What each model does:
+#' Under [model_pc()] and [model_joint()], the regional means continue their random walk,
+#' \deqn{\mu_{t} \sim N(2 \mu_{t-1} - \mu_{t-2}, \sigma_\mu^2),}
+#' and each year has new coefficients and cell effects, with the scales and correlations of the last
+#' year of data. No area carries its own deviation forward, so the areas of a region share one
+#' forecast distribution. After \eqn{h} years the walk's variance is
+#' \eqn{\sigma_\mu^2 h (h + 1) (2 h + 1) / 6}: intervals widen fast, and a shock in the last two
+#' years is taken for a trend. A fit without pooling, without smoothing or with fewer than three
+#' years has no walk, and cannot be forecast.
+#'
+#' @section Populations and covariates:
+#' Populations only weight the aggregates. They, and any covariates, keep their last known values
+#' unless `newdata` gives others. Populations are interpolated between the years that are given,
+#' and a covariate holds until its next value. A covariate that is the year itself goes on rising.
+#'
+#' @param object A `submort_fit`, from [fit_subnational()].
+#' @param horizon Whole number of years to forecast, or of periods if the data are in periods. By
+#'   default the forecast reaches the last year of `newdata`, or else has one year.
+#' @param newdata `NULL`, or a data frame with `population`, covariates, or both. Its keys are named
+#'   `year`, `area`, `sex` and `age`. Populations need all those that the fit has; a covariate may
+#'   leave out those by which it does not vary. Rows for other years are ignored.
+#' @param seed Whole number, or `NULL` to take one from R's generator, so that [set.seed()] works.
+#' @param ... Must be empty.
+#' @return A list of class `submort_forecast` that holds the future years alone. Its draws are in
+#'   the order of the fit's, so [compare_mortality()] can set one against the other.
+#' @examples
+#' north <- subset(example_mortality, region == "North" & year <= 2019)
+#' fit <- fit_subnational(north, seed = 1, cores = 2)
+#' forecast <- predict(fit, horizon = 3, seed = 1)
+#' forecast
+#' life_expectancy(forecast, by = c("year", "sex"))
+#' compare_mortality(forecast, list(year = 2019), by = c("year", "sex"), baseline = fit)
+#' @importFrom stats predict
+#' @export
+predict.submort_fit <- function(object, horizon = NULL, newdata = NULL, seed = NULL, ...) {
+  check_fit(object)
+  if (...length() > 0) {
+    stop_submort(c(
+      "{.arg ...} must be empty.", x = "It holds {.arg {rlang::names2(list(...))}}.",
+      i = "The arguments are {.arg horizon}, {.arg newdata} and {.arg seed}."
+    ))
+  }
+  if (is.data.frame(horizon) && is.null(newdata)) {
+    return(predict.submort_fit(object, NULL, horizon, seed))
+  }
+  grid <- future_grid(object$grid, horizon, newdata)
+  forecast <- object
+  forecast$grid <- grid
+  forecast$schedule$seed <- check_seed(seed)
+  forecast$units <- lapply(object$units, function(unit) {
+    unit$index$year <- seq_len(grid$dims[["year"]])
+    unit[intersect(c("index", "draws", "error"), names(unit))]
+  })
+  forecast$seconds <- NULL
+  forecast$origin <- utils::tail(object$grid$labels$year, 1)
+  class(forecast) <- "submort_forecast"
+  forecast_model(object$model, object, forecast)
+}
+
+# What a model implements to be forecast.
+#
+# `forecast` arrives as a copy of `fit` with the grid of the future years alone (their
+# populations and covariates, and no deaths), `index$year` to match in every unit, and
+# the forecast's own seed in `schedule$seed`. The method returns it with whatever
+# unit_terms() needs to describe those years: new `draws` in each unit that has no `error`,
+# a changed `model`, or both. Draw i must continue draw i of the fit. Blocks that run by
+# the fitted years must be replaced or removed, as extract_draws() offers all that remain.
+# Call check_forecast_memory() first, and in Rust take random numbers from `forecast_stream()`.
+forecast_model <- function(model, fit, forecast) {
+  UseMethod("forecast_model")
+}
+
+#' @export
+forecast_model.default <- function(model, fit, forecast) {
+  stop_submort("The model {.val {model$name}} cannot be forecast.", class = "submort_error_forecast")
+}
+
+check_forecast_memory <- function(forecast, bytes_per_draw) {
+  check_memory(
+    bytes_per_draw * total_draws(forecast), "The forecast",
+    "Shorten `horizon`, or keep fewer `draws` in the fit."
+  )
+}
+
+#' @rdname predict.submort_fit
+#' @param x A `submort_forecast`.
+#' @export
+print.submort_forecast <- function(x, ...) {
+  check_estimates(x)
+  failed <- length(x$units) - length(fitted_units(x))
+  writeLines(c(
+    paste("Forecast from data that end in", label_text(x$origin)), describe_model(x$model),
+    sub("^Data", "Covers", describe_grid(x$grid)[1]),
+    sprintf("Draws: %s, seed %.0f", format_count(total_draws(x)), x$schedule$seed),
+    if (failed > 0) paste("Not fitted:", failed, "of", length(x$units), "independent parts")
+  ))
+  invisible(x)
+}

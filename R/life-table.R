@@ -1,0 +1,81 @@
+#' Life tables
+#'
+#' All the usual columns, with intervals, for a fit; or the ordinary life table of a data frame of
+#' rates or counts.
+#'
+#' @section Fits:
+#' Each column is the median over the draws' own life tables, so the identities between columns hold
+#' in each draw, and only nearly between the medians.
+#'
+#' @section Data frames:
+#' The data need a column `age`, and either `mx` or both `deaths` and `population`. There is one
+#' table for each combination of the columns `by`. With counts, `lower` and `upper` are Chiang's
+#' normal limits for `ex`, and life expectancy in the open group has the variance \eqn{e^2 / D},
+#' for \eqn{D} deaths. They are unreliable with few deaths. A table with a missing rate, or with no
+#' deaths where the rule for the open group needs some, gives `NA` and a warning.
+#'
+#' @inheritSection life_expectancy The life table
+#' @inheritSection mortality_rates Aggregates
+#' @inheritSection mortality_rates Binomial models
+#' @inheritParams life_expectancy
+#' @param fit A fit, a forecast, or a data frame.
+#' @param by For a fit, the keys to keep: see Aggregates. For a data frame, a character vector of
+#'   the columns that tell its tables apart; by default all but age, the counts and the columns of a
+#'   life table. Counts are summed over the others.
+#' @param radix Positive number: `lx` at the first age.
+#' @param draws `TRUE` adds a matrix of draws for each column, named like `qx_draws`.
+#' @return A tibble with the keys, `age`, and the columns `mx`, `qx`, `ax`, `lx`, `dx`, `Lx`, `Tx`
+#'   and `ex`. Then `estimate`, `mean`, `lower` and `upper` describe `ex`, as in
+#'   [life_expectancy()]. For a fit, each column's interval follows, as `mx_lower`, `mx_upper` and
+#'   so on.
+#' @family results
+#' @examples
+#' north <- subset(example_mortality, region == "North" & year >= 2019)
+#' life_table(north, by = "sex")
+#'
+#' fit <- fit_subnational(north, seed = 1, cores = 2)
+#' life_table(fit, by = "sex", year = 2022, open = "kannisto")
+#' @export
+life_table <- function(fit, ..., level = 0.95, by = NULL, periods = NULL,
+                       infant = "andreev-kingkade", child = "coale-demeny", ax = "greville",
+                       open = "constant", radix = 100000, draws = FALSE) {
+  check_positive(radix)
+  if (is.data.frame(fit)) {
+    if (...length() > 0 || !is.null(periods) || !isFALSE(draws)) {
+      stop_submort(c(
+        "Selections, {.arg periods} and {.arg draws} are for fits, and this is a data frame.",
+        i = "Filter or regroup its rows first, and name any other arguments."
+      ))
+    }
+    rules <- list(infant = infant, child = child, ax = ax, open = open)
+    return(plain_life_table(fit, by, check_share(level), rules, radix))
+  }
+  grid <- check_estimates(fit)$grid
+  measure <- life_table_measure(grid_conventions(grid, infant, child, ax, open), radix)
+  groupings <- define_populations(grid, by, periods, rlang::list2(...))$groupings
+  check_table_size(fit, groupings, measure, draws)
+  members <- all_members(groupings)
+  table <- result_keys(member_keys(groupings, members), data.frame(age = grid$labels$age))
+  found <- summarise_measure(fit, groupings, members, measure, level, draws)
+  at <- split(seq_len(ncol(found)), rep(measure$keys$column, nrow(members)))[life_table_columns]
+  for (column in names(at)) table[[column]] <- found[1, at[[column]]]
+  table <- result_table(table, found[1:4, , drop = FALSE], at$ex)
+  for (column in names(at)) {
+    table[paste0(column, c("_lower", "_upper"))] <- lapply(3:4, function(i) found[i, at[[column]]])
+  }
+  for (column in names(at)[draws]) {
+    table[[paste0(column, "_draws")]] <- kept_draws(found, at[[column]])
+  }
+  table
+}
+
+life_table_columns <- c("mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex")
+
+life_table_measure <- function(conventions, radix) {
+  ages <- seq_along(conventions$starts)
+  core <- list(
+    kind = "life_table", conventions = conventions, columns = as.list(life_table_columns),
+    ages = ages, radix = radix
+  )
+  new_measure(core, as.list(ages), data.frame(column = rep(life_table_columns, each = length(ages))))
+}

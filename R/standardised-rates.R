@@ -1,0 +1,110 @@
+#' Age-standardised death rates
+#'
+#' The death rate that each population would have with a standard age structure:
+#' \eqn{\sum_x w_x m_x / \sum_x w_x} in each draw, for standard weights \eqn{w}.
+#'
+#' @section Standards:
+#' | `standard` | Population | Age groups |
+#' |---|---|---|
+#' | `"european"` | European Standard Population 2013 | 0, 1-4, 5-9, ..., 95+ |
+#' | `"us"` | United States 2000 standard million | 0, 1-4, 5-9, ..., 85+ |
+#' | `"who"` | WHO World Standard 2000-2025 | 0-4, 5-9, ..., 100+ |
+#'
+#' A standard is matched to the fit by age, in any order. Where its groups are narrower, its weights
+#' are summed. Where the fit's are narrower, its rates are pooled by population. Groups that
+#' straddle one another are an error. Only the ages that the fit covers, between `from` and `to`,
+#' count in either sum.
+#'
+#' @inheritSection mortality_rates Aggregates
+#' @inheritSection mortality_rates Binomial models
+#' @inheritParams mortality_rates
+#' @param standard A string from the table below; a numeric vector of weights named by age group; or
+#'   a data frame with a column `age` and one numeric column of weights.
+#' @param from,to `NULL`, or a number: the age at which the rate starts, and before which it stops.
+#'   `to = 75` gives the rate under 75.
+#' @param per Positive number: the person-years in the denominator.
+#' @return A tibble with the keys, `estimate` (the median), `mean`, `lower` and `upper`, in deaths
+#'   per `per` person-years.
+#' @family results
+#' @examples
+#' north <- subset(example_mortality, region == "North" & year >= 2019)
+#' fit <- fit_subnational(north, seed = 1, cores = 2)
+#' standardised_rates(fit, by = "area")
+#' standardised_rates(fit, c("0-14" = 20, "15-64" = 65, "65+" = 15), by = c("setting", "year"))
+#' @export
+standardised_rates <- function(fit, standard = "european", level = 0.95, by = NULL, periods = NULL,
+                               ..., from = NULL, to = NULL, per = 100000, draws = FALSE) {
+  check_estimates(fit)
+  measure <- standardised_measure(fit$grid, standard, from, to, per)
+  populations <- define_populations(fit$grid, by, periods, rlang::list2(...))
+  tabulate_measure(fit, populations, measure, level, draws)
+}
+
+# Each is named by the starts of its groups.
+standard_populations <- function() {
+  list(
+    european = stats::setNames(c(
+      1000, 4000, 5500, 5500, 5500, 6000, 6000, 6500, 7000, 7000, 7000, 7000, 6500, 6000, 5500,
+      5000, 4000, 2500, 1500, 800, 200
+    ), c(0, 1, seq(5, 95, 5))),
+    us = stats::setNames(c(
+      13818, 55317, 72533, 73032, 72169, 66478, 64529, 71044, 80762, 81851, 72118, 62716, 48454,
+      38793, 34264, 31773, 26999, 17842, 15508
+    ), c(0, 1, seq(5, 85, 5))),
+    who = stats::setNames(c(
+      8860, 8690, 8600, 8470, 8220, 7930, 7610, 7150, 6590, 6040, 5370, 4550, 3720, 2960, 2210,
+      1520, 910, 440, 150, 40, 5
+    ), seq(0, 100, 5))
+  )
+}
+
+# The `start`, `width` and `weight` of each group, in order of age.
+read_standard <- function(standard) {
+  if (is.character(standard)) {
+    standard <- standard_populations()[[check_choice(standard, names(standard_populations()))]]
+  } else if (is.data.frame(standard) && "age" %in% names(standard)) {
+    weights <- Filter(is.numeric, as.list(standard)[names(standard) != "age"])
+    if (length(weights) == 1) standard <- stats::setNames(weights[[1]], label_text(standard$age))
+  }
+  if (!is.numeric(standard) || is.null(names(standard))) {
+    wanted <- "a standard's name, weights named by age, or a data frame of `age` and the weights"
+    stop_argument("standard", wanted, standard)
+  }
+  if (!all(is.finite(standard) & standard >= 0)) {
+    stop_argument("standard", "made of finite weights from 0", standard)
+  }
+  groups <- parse_ages(names(standard), "standard")
+  groups$weight <- as.double(standard)
+  by_age <- order(groups$start)
+  check_age_sequence(groups[by_age, ], names(standard)[by_age], "standard", contiguous = FALSE)
+  groups[by_age, ]
+}
+
+standardised_measure <- function(grid, standard, from, to, per) {
+  ages <- check_has_ages(grid)
+  first <- if (is.null(from)) 1 else match_ages(check_number(from), ages$start, "from")
+  last <- if (is.null(to)) nrow(ages) else match_ages(to, ages$start + ages$width, "to")
+  if (length(last) != 1 || last < first) stop_argument("to", "one age above `from`", to)
+  standard <- read_standard(standard)
+  # A group of the fit is a run of the standard's groups, or else a part of one.
+  runs <- lapply(first:last, function(age) nest_ages(standard, ages[age, ]))
+  whole <- lengths(runs) > 0
+  parts <- (first:last)[!whole]
+  holders <- standard[unique(findInterval(ages$start[parts], standard$start)), ]
+  within <- nest_ages(ages[parts, ], holders)
+  if (is.null(within) || anyNA(within)) {
+    stop_submort(c(
+      "The age groups of {.arg standard} cannot be matched to those of the fit.",
+      x = "The fit has {list_labels(grid$labels$age[parts], 8)}, and the standard's groups start at
+           {list_labels(standard$start, 25)}.",
+      i = "Give a standard whose groups nest with the fit's, or set {.arg from} and {.arg to} at
+           limits that they share."
+    ), class = "submort_error_age")
+  }
+  weights <- c(vapply(runs[whole], function(run) sum(standard$weight[!is.na(run)]), 0), holders$weight)
+  if (sum(weights) == 0) stop_submort("{.arg standard} gives no weight to the ages of the fit.")
+  new_measure(
+    list(kind = "standardised", weights = check_positive(per) * weights / sum(weights)),
+    c(as.list((first:last)[whole]), unname(split(parts, within)))
+  )
+}

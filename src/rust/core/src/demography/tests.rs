@@ -1,1 +1,0 @@
-//! Tests on surfaces built by hand.

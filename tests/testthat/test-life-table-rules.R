@@ -1,0 +1,70 @@
+table_of <- function(mx, age = base_starts, sex = "total", ...) {
+  life_table(data.frame(age, mx, sex), ...)
+}
+
+# The rates of age groups, and the life expectancies, that a hazard function implies.
+implied_by <- function(hazard, starts) {
+  step <- 0.002
+  age <- seq(starts[1] + step / 2, 140, step)
+  dying <- hazard(age) * step
+  alive <- exp(dying / 2 - cumsum(dying))
+  group <- findInterval(age, starts)
+  lived <- as.vector(rowsum(alive * step, group))
+  deaths <- as.vector(rowsum(alive * dying, group))
+  list(mx = deaths / lived, ex = rev(cumsum(rev(lived)) / cumsum(rev(deaths))))
+}
+
+test_that("a constant hazard gives 1 / m at every age", {
+  for (rate in c(1e-3, 0.049, 0.051, 0.6)) {
+    found <- table_of(rate, infant = "constant", child = "constant", ax = "constant")
+    expect_equal(found$qx, -expm1(-rate * c(diff(base_starts), Inf)), tolerance = 1e-10)
+    expect_equal(found$ex, rep(1 / rate, 19))
+  }
+})
+
+test_that("the default recovers a Gompertz life expectancy from narrow and wide groups", {
+  for (width in c(1, 5, 10)) {
+    starts <- seq(20, 100, width)
+    truth <- implied_by(function(age) 0.0003 + 0.00002 * exp(0.1 * age), starts)
+    expect_lt(abs(table_of(truth$mx, starts)$ex[1] - truth$ex[1]), 0.01)
+  }
+})
+
+test_that("a first group 0-4 gives nearly what 0 and 1-4 give", {
+  for (m0 in c(0.003, 0.03, 0.12)) {
+    split <- table_of(c(m0, m0 / 20 + m0^2, 0.0001 * exp(0.085 * base_starts[-(1:2)])))
+    joined <- table_of(c(sum(split$dx[1:2]) / sum(split$Lx[1:2]), split$mx[-(1:2)]), base_starts[-2])
+    expect_lt(abs(joined$ex[1] - split$ex[1]), 0.05)
+  }
+})
+
+test_that("the rules for infants and children have their published values", {
+  first <- function(m0, sex, ...) table_of(c(m0, rep(0.01, 18)), sex = sex, ...)$ax[1:2]
+  expect_equal(first(0.05, "male", infant = "coale-demeny"), c(0.1792, 1.5102))
+  expect_equal(first(0.05, "F", infant = "coale-demeny"), c(0.193, 1.4461))
+  expect_equal(first(0.2, "male", infant = "coale-demeny"), c(0.33, 1.352))
+  expect_equal(first(0.2, "female", infant = "coale-demeny"), c(0.35, 1.361))
+  expect_equal(first(0.01, "male", infant = "keyfitz", child = 1.5), c(0.087, 1.5))
+  expect_equal(first(0.05, "male")[1], 0.1913305)
+  expect_equal(first(0.05, "female")[1], 0.2407145)
+  expect_equal(c(first(0.1, "female")[1], first(0.1, "male")[1]), c(0.31411, 0.29915))
+  expect_equal(table_of(0.01, ax = c(0.2, NA, rep(2, 17)))$ax[1:3], c(0.2, 1.56483, 2))
+})
+
+test_that("Kannisto's closure recovers a logistic hazard, and ignores the open group's rate", {
+  hazard <- function(age) stats::plogis(-11.5 + 0.11 * age)
+  for (starts in list(50:85, 50:65, seq(50, 85, 5))) {
+    last <- length(starts)
+    exact <- implied_by(hazard, starts)$ex[last]
+    mx <- c(hazard(starts[-last] + diff(starts) / 2), 5)
+    expect_equal(table_of(mx, starts, open = "kannisto")$ex[last], exact, tolerance = 1e-6)
+  }
+  expect_error(table_of(0.01, c(0, 15, 45), open = "kannisto"), "old age")
+})
+
+test_that("rules that make no sense are refused", {
+  expect_error(table_of(0.01, infant = "un"), "andreev-kingkade")
+  expect_error(table_of(0.01, infant = 2), "1 wide")
+  expect_error(table_of(0.01, ax = 2.5), "19 age groups")
+  expect_error(table_of(0.01, open = "gompertz"), "kannisto")
+})
