@@ -6,6 +6,7 @@ mod demography;
 mod draws;
 mod fields;
 mod forecast;
+mod pc;
 mod sample;
 mod session;
 

@@ -16,6 +16,7 @@ mod geweke;
 pub mod graph;
 pub mod likelihood;
 pub mod mcmc;
+pub mod pc;
 pub mod prior;
 pub mod random;
 pub mod simd;

@@ -143,6 +143,12 @@ impl Cells {
         &self.data[vector][1]
     }
 
+    /// Replaces a cell that is not an interval.
+    pub fn set_count(&mut self, vector: usize, lane: usize, deaths: f64, exposure: f64) {
+        self.data[vector][0].0[lane] = deaths;
+        self.data[vector][1].0[lane] = exposure;
+    }
+
     /// The log likelihood at the linear predictor `eta`, less a term free of `eta`. Pass the
     /// family as a constant, so that the choice costs nothing.
     #[inline(always)]

@@ -97,6 +97,12 @@ impl<V: Vector> LogProduct<V> {
         self.fraction = product.and(V::from_bits(FRACTION_BITS)).or(V::one());
     }
 
+    /// Each lane's sum over everything included.
+    #[inline(always)]
+    pub fn by_lane(self) -> V {
+        self.twos.mul_add(V::splat(LN_2), ln(self.fraction))
+    }
+
     /// The sum over everything included and over the lanes.
     #[inline(always)]
     pub fn sum(self) -> f64 {

@@ -5,6 +5,7 @@
 //! [`dispatch!`](crate::dispatch). There are eight lanes on every processor, so the order of the
 //! arithmetic and the random streams do not depend on it.
 
+pub mod cholesky;
 mod math;
 mod registers;
 

@@ -1,0 +1,198 @@
+//! A scale and a correlation matrix across the groups, and their updates under the stand-in.
+//!
+//! The matrix is held as the partial correlations of a canonical vine. These range freely over
+//! (-1, 1), and an LKJ prior makes them independent (Lewandowski, Kurowicka and Joe 2009).
+
+use super::evidence::Evidence;
+use super::guide::Guide;
+use super::{Lkj, Variation};
+use crate::prior::Prior;
+use crate::random::Rng;
+use crate::simd::cholesky::{packed, triangle};
+use crate::slice::slice_sample_within;
+
+/// The smallest `sigma_beta` or `sigma_age`.
+const FLOOR: f64 = 1e-8;
+
+#[derive(Debug)]
+pub struct Covariance {
+    pub scale: f64,
+    groups: usize,
+    /// Below the diagonal, by rows.
+    partials: Vec<f64>,
+    /// The inverse of the correlation matrix, packed.
+    inverse: Vec<f64>,
+}
+
+impl Clone for Covariance {
+    fn clone(&self) -> Self {
+        Self::new(self.scale, self.groups, self.partials.clone())
+    }
+
+    fn clone_from(&mut self, other: &Self) {
+        self.scale = other.scale;
+        self.partials.copy_from_slice(&other.partials);
+        self.inverse.copy_from_slice(&other.inverse);
+    }
+}
+
+impl Covariance {
+    pub fn new(scale: f64, groups: usize, partials: Vec<f64>) -> Self {
+        let mut covariance = Self { scale, groups, partials, inverse: vec![1.0; triangle(groups)] };
+        covariance.invert();
+        covariance
+    }
+
+    /// The entries of the packed precision matrix.
+    pub fn precision(&self) -> impl Iterator<Item = f64> {
+        let precision = 1.0 / (self.scale * self.scale);
+        self.inverse.iter().map(move |entry| entry * precision)
+    }
+
+    /// The packed Cholesky factor of the correlation matrix.
+    pub fn root(&self) -> Vec<f64> {
+        let mut root = Vec::with_capacity(triangle(self.groups));
+        let mut partials = self.partials.iter();
+        for i in 0..self.groups {
+            let mut left = 1.0;
+            for partial in partials.by_ref().take(i) {
+                root.push(partial * left);
+                left *= ((1.0 - partial) * (1.0 + partial)).sqrt();
+            }
+            root.push(left);
+        }
+        root
+    }
+
+    /// Calls `entry(i, j, correlation)` for the whole matrix.
+    pub fn correlations(&self, mut entry: impl FnMut(usize, usize, f64)) {
+        let root = self.root();
+        for i in 0..self.groups {
+            entry(i, i, 1.0);
+            for j in 0..i {
+                let value = (0..=j).map(|k| root[packed(i, k)] * root[packed(j, k)]).sum();
+                entry(i, j, value);
+                entry(j, i, value);
+            }
+        }
+    }
+
+    fn invert(&mut self) {
+        if let [partial] = self.partials[..] {
+            let diagonal = 1.0 / ((1.0 - partial) * (1.0 + partial));
+            self.inverse.copy_from_slice(&[diagonal, -partial * diagonal, diagonal]);
+            return;
+        }
+        let n = self.groups;
+        let mut root = self.root();
+        for i in 0..n {
+            let reciprocal = 1.0 / root[packed(i, i)];
+            for j in 0..i {
+                let sum: f64 = (j..i).map(|k| root[packed(i, k)] * root[packed(k, j)]).sum();
+                root[packed(i, j)] = -sum * reciprocal;
+            }
+            root[packed(i, i)] = reciprocal;
+        }
+        for i in 0..n {
+            for j in 0..=i {
+                self.inverse[packed(i, j)] =
+                    (i..n).map(|k| root[packed(k, i)] * root[packed(k, j)]).sum();
+            }
+        }
+    }
+}
+
+/// The power of `1 - z^2` in the LKJ density of partial correlation `index`.
+pub fn lkj_power(prior: Lkj, groups: usize, index: usize) -> f64 {
+    let row = (0..groups).find(|&row| index < triangle(row)).unwrap_or(groups);
+    let column = index - triangle(row - 1);
+    prior.eta - 1.0 + 0.5 * (groups - 2 - column) as f64
+}
+
+/// Updates the covariances of one effect, one for each year that the evidence holds. Every
+/// update is reversible for the stand-in posterior with the effect integrated out.
+pub struct Updater<'a> {
+    pub rng: &'a mut Rng,
+    pub evidence: &'a Evidence,
+    pub scratch: &'a mut Vec<f64>,
+    /// Runs the steps in the opposite order. A sequence of reversible steps is itself reversible
+    /// if a fair coin sets this.
+    pub backwards: bool,
+}
+
+impl Updater<'_> {
+    /// The scale that all the years share.
+    pub fn scale(&mut self, years: &mut [Covariance], prior: &Prior, guide: &Guide) {
+        if prior.is_fixed() {
+            return;
+        }
+        let Self { rng, evidence, scratch, .. } = self;
+        let effects = evidence.areas() * (years.len() * years[0].groups) as f64;
+        let mut proposed = years[0].scale;
+        let mut log_density = |position: f64| {
+            let (scale, log, log_prior) = guide.scale(position, prior, FLOOR);
+            proposed = scale;
+            if !log_prior.is_finite() {
+                return log_prior;
+            }
+            let precision = 1.0 / (scale * scale);
+            scratch.clear();
+            for year in years.iter() {
+                scratch.extend(year.inverse.iter().map(|entry| entry * precision));
+            }
+            log_prior - effects * log + evidence.log_likelihood(0, scratch)
+        };
+        let from = guide.position(years[0].scale);
+        let start = (from, log_density(from));
+        if slice_sample_within(rng, start, (-1.0, 1.0), log_density).0 != from {
+            years.iter_mut().for_each(|year| year.scale = proposed);
+        }
+    }
+
+    /// The correlations: each year's own, or those that the years share.
+    pub fn correlations(&mut self, years: &mut [Covariance], variation: Variation, prior: Lkj) {
+        let sharing = match variation {
+            Variation::Yearly => 1,
+            Variation::Constant => years.len(),
+            Variation::None => return,
+        };
+        let partials = years[0].partials.len();
+        // Years that do not share are independent, so their order does not matter.
+        for (i, years) in years.chunks_mut(sharing).enumerate() {
+            for index in in_order(partials, self.backwards) {
+                self.partial(years, i * sharing, index, prior);
+            }
+        }
+    }
+
+    fn partial(&mut self, years: &mut [Covariance], first: usize, index: usize, prior: Lkj) {
+        let Self { rng, evidence, scratch, .. } = self;
+        let determinants = 0.5 * evidence.areas() * years.len() as f64;
+        let power = lkj_power(prior, years[0].groups, index) - determinants;
+        let from = years[0].partials[index];
+        let mut log_density = |partial: f64| {
+            years[0].partials[index] = partial;
+            years[0].invert();
+            let (shared, others) = years.split_first_mut().expect("there is a year");
+            scratch.clear();
+            scratch.extend(shared.precision());
+            for year in others {
+                year.partials[index] = partial;
+                year.inverse.copy_from_slice(&shared.inverse);
+                scratch.extend(year.precision());
+            }
+            let room = (1.0 - partial) * (1.0 + partial);
+            power * room.ln() + evidence.log_likelihood(first, scratch)
+        };
+        let start = (from, log_density(from));
+        // The years are left at the last point tried, which is the one taken unless none was.
+        if slice_sample_within(rng, start, (FLOOR - 1.0, 1.0 - FLOOR), &mut log_density).0 == from {
+            log_density(from);
+        }
+    }
+}
+
+/// `0..count`, or the reverse.
+pub fn in_order(count: usize, backwards: bool) -> impl Iterator<Item = usize> {
+    (0..count).map(move |i| if backwards { count - 1 - i } else { i })
+}
