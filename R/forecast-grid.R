@@ -1,4 +1,4 @@
-# The grid of the years after a fit's last.
+# The grid of the years after a fit's last. It also has `past_years`, the number fitted.
 
 future_grid <- function(grid, horizon, newdata) {
   if (is.null(grid$labels$year)) {
@@ -23,6 +23,7 @@ future_grid <- function(grid, horizon, newdata) {
   future <- grid
   future$labels$year <- if (span > 0) paste0(labels, "-", label_text(starts + span)) else labels
   future$dims[["year"]] <- horizon
+  future$past_years <- grid$dims[["year"]]
   future$time <- starts + span / 2
   future$deaths <- array(NA_real_, unname(future$dims))
   future["deaths_upper"] <- list(NULL)
@@ -114,18 +115,28 @@ future_covariates <- function(grid, future, given) {
   }
   slice <- prod(grid$dims[1:3])
   columns <- Map(function(past, name) {
+    past <- plain_covariate(past)
     years <- if (is.numeric(past)) year_bounds(grid$labels$year)$first
     if (length(years) > 0 && all(past == rep(years, each = slice), na.rm = TRUE)) {
       return(rep(year_bounds(future$labels$year)$first, each = slice))
     }
-    stated <- given[[name]] %||% vctrs::vec_init(past, length(future$deaths))
+    stated <- plain_covariate(given[[name]] %||% vctrs::vec_init(past, length(future$deaths)))
+    past <- share_within_places(past, grid)
     all <- tryCatch(vctrs::vec_c(past, stated), vctrs_error = function(error) {
       stop_argument(paste0("newdata$", name), "of the type that it had in the data", stated)
     })
     latest <- matrix(seq_len(vctrs::vec_size(all)) * vctrs::vec_detect_complete(all), slice)
-    for (year in seq_len(ncol(latest))[-1]) latest[, year] <- pmax(latest[, year], latest[, year - 1])
+    for (t in seq_len(ncol(latest))[-1]) latest[, t] <- pmax(latest[, t], latest[, t - 1])
     latest <- utils::tail(as.vector(latest), length(future$deaths))
     vctrs::vec_slice(all, replace(latest, latest == 0, NA))
   }, grid$covariates, names(grid$covariates))
   vctrs::new_data_frame(columns, n = length(future$deaths))
+}
+
+# A covariate that is the same at all ages and sexes also holds for their absent rows.
+share_within_places <- function(x, grid) {
+  place <- rep(seq_len(prod(grid$dims[3:4])), each = prod(grid$dims[1:2]))
+  known <- which(vctrs::vec_detect_complete(x))
+  shared <- vctrs::vec_slice(x, known[match(place, place[known])])
+  if (all(vctrs::vec_equal(x, shared)[known])) shared else x
 }

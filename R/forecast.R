@@ -13,6 +13,10 @@
 #' years is taken for a trend. A fit without pooling, without smoothing or with fewer than three
 #' years has no walk, and cannot be forecast.
 #'
+#' Under [model_car()], each area's straight line goes on, with the future covariates. Nothing new
+#' is drawn: the intervals hold the uncertainty of the line, but no departures from it. A fit to one
+#' year has no line.
+#'
 #' @section Populations and covariates:
 #' Populations only weight the aggregates. They, and any covariates, keep their last known values
 #' unless `newdata` gives others. Populations are interpolated between the years that are given,
@@ -70,6 +74,7 @@ predict.submort_fit <- function(object, horizon = NULL, newdata = NULL, seed = N
 # unit_terms() needs to describe those years: new `draws` in each unit that has no `error`,
 # a changed `model`, or both. Draw i must continue draw i of the fit. Blocks that run by
 # the fitted years must be replaced or removed, as extract_draws() offers all that remain.
+# future_design() gives the model matrix of the future covariates.
 # Call check_forecast_memory() first, and in Rust take random numbers from `forecast_stream()`.
 forecast_model <- function(model, fit, forecast) {
   UseMethod("forecast_model")

@@ -114,14 +114,16 @@ car_field_priors <- function(priors) {
   )
 }
 
-# What multiplies `alpha` and `delta` in each of the grid's years, or in `steps`
-# counted from its first.
-car_time <- function(grid, steps = seq_len(grid$dims[["year"]])) {
-  (steps - (grid$dims[["year"]] + 1) / 2) / grid$dims[["year"]]
+# What multiplies `alpha` and `delta` in each of the grid's years. The grid of a
+# forecast has `past_years`, and goes on along their scale.
+car_time <- function(grid) {
+  fitted <- grid$past_years %||% grid$dims[["year"]]
+  steps <- seq_len(grid$dims[["year"]]) + (grid$past_years %||% 0)
+  (steps - (fitted + 1) / 2) / fitted
 }
 
 has_trend <- function(grid) {
-  grid$dims[["year"]] > 1
+  (grid$past_years %||% grid$dims[["year"]]) > 1
 }
 
 #' @export

@@ -9,17 +9,25 @@ made_up_fit <- function(data = small_table(), name = "pc", ..., draws = 21, fami
   model <- get(paste0("model_", name))(n_components = 2, ...)
   model$basis <- cbind(1, seq_len(grid$dims[["age"]]) / 10)
   model$family <- family
-  schedule <- list(chains = 2L, draws = as.integer(draws), seed = 1)
   start <- grid$ages$start %||% 60
   curve <- log(0.004 * (start == 0) + 0.0002 + 0.00004 * exp(0.095 * start))
-  units <- withr::with_seed(1, lapply(unit_tasks(model, grid), function(task) {
-    list(index = task$index, draws = lapply(task$variables, function(variable) {
-      values <- fill(variable$name, task$index) %||% if (variable$name == "log_mx") curve else 0
-      values <- rep(rep(rep_len(values, variable$columns), each = draws), 2)
-      if (variable$name == "log_mx") values <- values + stats::rnorm(length(values), sd = 0.2)
-      new_block(writeBin(as.double(values), raw(), variable$size, "little"), variable$size, schedule)
-    }))
+  withr::with_seed(1, fit_from_draws(model, grid, draws, function(variable, index) {
+    rates <- variable$name == "log_mx"
+    values <- fill(variable$name, index) %||% if (rates) curve else 0
+    values <- rep(rep(rep_len(values, variable$columns), each = draws), 2)
+    if (rates) values + stats::rnorm(length(values), sd = 0.2) else values
   }))
+}
+
+# Two chains of `draws`. `make(variable, index)` gives all the numbers of one block.
+fit_from_draws <- function(model, grid, draws, make) {
+  schedule <- list(chains = 2L, draws = as.integer(draws), seed = 1)
+  units <- lapply(unit_tasks(model, grid), function(task) {
+    list(index = task$index, draws = lapply(task$variables, function(variable) {
+      bytes <- writeBin(as.double(make(variable, task$index)), raw(), variable$size, "little")
+      new_block(bytes, variable$size, schedule)
+    }))
+  })
   fit <- list(format = fit_format, model = model, grid = grid, schedule = schedule, units = units)
   structure(fit, class = "submort_fit")
 }
