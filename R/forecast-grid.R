@@ -53,19 +53,9 @@ match_newdata <- function(newdata, ahead, future) {
     return(list())
   }
   keys <- cell_dims[lengths(future$labels[cell_dims]) > 0]
-  usable <- setdiff(c("population", names(future$covariates)), cell_dims)
-  columns <- intersect(usable, names(newdata))
-  lacking <- if ("population" %in% columns) setdiff(keys, names(newdata))
   rows <- seq_len(nrow(newdata))
   if (!is.null(ahead)) rows <- which(ahead >= 1 & ahead <= future$dims[["year"]])
-  if (length(columns) == 0 || length(lacking) > 0 || length(rows) == 0) {
-    stop_submort(c(
-      "{.arg newdata} must give {.or {.field {usable}}} for the years of the forecast.",
-      x = if (length(columns) == 0) "Its columns are {.field {names(newdata)}}.",
-      x = if (length(lacking) > 0) "It has populations, but no {.field {lacking}}.",
-      x = if (length(rows) == 0) "It has no row for {list_labels(future$labels$year)}."
-    ), class = "submort_error_column")
-  }
+  columns <- newdata_columns(newdata, keys, rows, future)
   cells <- arrayInd(seq_along(future$deaths), future$dims)
   colnames(cells) <- cell_dims
   keys <- intersect(keys, names(newdata))
@@ -85,15 +75,31 @@ match_newdata <- function(newdata, ahead, future) {
   vctrs::vec_slice(values, match(drop(cells[, keys, drop = FALSE] %*% strides), place))
 }
 
+newdata_columns <- function(newdata, keys, rows, future) {
+  usable <- setdiff(c("population", names(future$covariates)), cell_dims)
+  columns <- intersect(usable, names(newdata))
+  lacking <- if ("population" %in% columns) setdiff(keys, names(newdata))
+  faults <- c(
+    x = if (length(columns) == 0) "Its columns are {.field {names(newdata)}}.",
+    x = if (length(lacking) > 0) "It has populations, but no {.field {lacking}}.",
+    x = if (length(rows) == 0) "It has no row for {list_labels(future$labels$year)}."
+  )
+  if (length(faults) > 0) {
+    problem <- "{.arg newdata} must give some of {.field {usable}} for the years of the forecast."
+    stop_submort(c(problem, faults), class = "submort_error_column")
+  }
+  columns
+}
+
 # The position in the grid of the label in each of the `rows`.
 match_key <- function(newdata, name, rows, grid) {
   key <- subset_key(read_key(newdata, name), rows)
   at <- match(label_text(key$labels), label_text(grid$labels[[name]]))
   if (anyNA(at)) {
-    unknown <- key$labels[is.na(at)]
     stop_submort(c(
       "Column {.field {name}} of {.arg newdata} has labels that the fit lacks.",
-      x = "Found {list_labels(unknown)}.", i = "{mismatch_hint(unknown, grid$labels[[name]])}"
+      x = "Found {list_labels(key$labels[is.na(at)])}.",
+      i = "{mismatch_hint(key$labels[is.na(at)], grid$labels[[name]])}"
     ), class = "submort_error_unmatched")
   }
   as.double(at[key$code])

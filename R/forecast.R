@@ -82,7 +82,7 @@ forecast_model <- function(model, fit, forecast) {
 
 #' @export
 forecast_model.default <- function(model, fit, forecast) {
-  stop_submort("The model {.val {model$name}} cannot be forecast.", class = "submort_error_forecast")
+  stop_submort("Model {.val {model$name}} cannot be forecast.", class = "submort_error_forecast")
 }
 
 check_forecast_memory <- function(forecast, bytes_per_draw) {

@@ -4,7 +4,7 @@ plain_life_table <- function(data, by, level, rules, radix) {
   rows <- read_plain_rows(data, by)
   keys <- rows$keys
   tables <- vctrs::vec_group_loc(keys)$loc
-  sex <- if ("sex" %in% names(keys)) keys$sex[vapply(tables, `[`, 0L, 1)] else rep(NA, length(tables))
+  sex <- (keys[["sex"]] %||% NA)[vapply(tables, `[`, 0L, 1)]
   # Tables with the same ages and sex are computed together.
   kinds <- vctrs::new_data_frame(list(ages = lapply(tables, function(at) rows$age[at]), sex = sex))
   kinds <- vctrs::vec_split(tables, kinds)
@@ -37,15 +37,7 @@ plain_life_table <- function(data, by, level, rules, radix) {
 # The `keys`, `age`, `mx` and, if there are counts, `deaths` of each row of the result.
 read_plain_rows <- function(data, by) {
   data <- as.list(data)
-  values <- if (all(c("deaths", "population") %in% names(data))) c("deaths", "population") else "mx"
-  usable <- function(x) is.numeric(x) && !any(x < 0 | is.infinite(x), na.rm = TRUE)
-  if (length(data[["age"]]) == 0 || !all(vapply(data[values], usable, NA))) {
-    stop_submort(c(
-      "A life table needs rows with {.field age}, and finite numbers from 0 in {.field mx} or in
-       both {.field deaths} and {.field population}.",
-      x = "The columns are {.field {names(data)}}."
-    ), class = "submort_error_column")
-  }
+  values <- plain_value_columns(data)
   others <- setdiff(names(data), c("age", "deaths", "population", life_table_columns))
   others <- setdiff(others[vapply(data[others], is.atomic, NA)], statistic_names)
   if (!is.null(by) && (!is.character(by) || !all(by %in% c(others, "age")))) {
@@ -65,11 +57,25 @@ read_plain_rows <- function(data, by) {
     do.call(cbind, lapply(data[values], as.double)), vctrs::vec_group_id(cells), reorder = FALSE
   )
   cells <- vctrs::vec_unique(cells)
+  dimnames(totals) <- NULL
   mx <- if (length(values) == 1) totals[, 1] else totals[, 1] / totals[, 2]
   list(
     keys = cells[names(cells) != "age"], age = cells$age, mx = replace(mx, !is.finite(mx), NA),
     deaths = if (length(values) == 2) totals[, 1]
   )
+}
+
+plain_value_columns <- function(data) {
+  values <- if (all(c("deaths", "population") %in% names(data))) c("deaths", "population") else "mx"
+  usable <- function(x) is.numeric(x) && !any(x < 0 | is.infinite(x), na.rm = TRUE)
+  if (length(data[["age"]]) == 0 || !all(vapply(data[values], usable, NA))) {
+    stop_submort(c(
+      "A life table needs rows with {.field age}, and finite numbers from 0 in {.field mx} or in
+       both {.field deaths} and {.field population}.",
+      x = "The columns are {.field {names(data)}}."
+    ), class = "submort_error_column")
+  }
+  values
 }
 
 # Each column as a matrix like `at`, which holds the rows of tables by ages.
@@ -80,8 +86,8 @@ plain_columns <- function(rows, at, conventions, female, level, radix) {
     rates = rates, tables = nrow(at), measure = life_table_measure(conventions, radix)$core,
     female = female, isa = instruction_set()
   )))
-  columns <- lapply(split(found, rep(seq_along(life_table_columns), each = length(at))), matrix, nrow(at))
-  names(columns) <- life_table_columns
+  columns <- split(found, gl(length(life_table_columns), length(at), labels = life_table_columns))
+  columns <- lapply(columns, matrix, nrow(at))
   open <- ncol(at)
   closing <- if (conventions$open == "constant") open else kannisto_groups(conventions$starts)
   unclosed <- rowSums(rates[, closing, drop = FALSE] == 0, na.rm = TRUE) > 0

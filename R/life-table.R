@@ -77,5 +77,6 @@ life_table_measure <- function(conventions, radix) {
     kind = "life_table", conventions = conventions, columns = as.list(life_table_columns),
     ages = ages, radix = radix
   )
-  new_measure(core, as.list(ages), data.frame(column = rep(life_table_columns, each = length(ages))))
+  keys <- data.frame(column = rep(life_table_columns, each = length(ages)))
+  new_measure(core, as.list(ages), keys)
 }

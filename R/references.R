@@ -72,27 +72,34 @@ read_against <- function(against, populations, grid, other) {
   if (rlang::is_string(against) && is.null(names(against))) {
     return(list(area = enclosing_areas(against, populations)))
   }
-  keys <- c(c("sex", "year")[lengths(other$labels[c("sex", "year")]) > 0], names(populations$areas))
-  if (!is.vector(against) || !rlang::is_dictionaryish(against) || length(against) == 0 ||
-        !all(names(against) %in% keys)) {
+  present <- c("sex", "year")[lengths(other$labels[c("sex", "year")]) > 0]
+  check_reference_keys(against, c(present, names(populations$areas)))
+  against <- as.list(against)
+  everyone_to <- function(dim, set) {
+    list(sets = list(set), to = rep(1L, length(groupings[[dim]]$sets)))
+  }
+  replacements <- list()
+  if ("sex" %in% names(against)) {
+    replacements$sex <- everyone_to("sex", unique(select_labels(other$labels, against["sex"])$sex))
+  }
+  if ("year" %in% names(against)) {
+    years <- reference_years(against$year, groupings$year, grid, other)
+    replacements$year <- everyone_to("year", years)
+  }
+  places <- against[setdiff(names(against), c("sex", "year"))]
+  if (length(places) > 0) replacements$area <- labelled_areas(places, populations)
+  replacements
+}
+
+check_reference_keys <- function(against, keys) {
+  named <- is.vector(against) && length(against) > 0 && rlang::is_dictionaryish(against)
+  if (!named || !all(names(against) %in% keys)) {
     stop_submort(c(
       "{.arg against} must be the name of a grouping of the areas, or labels named by their key.",
       i = "For example {.code \"region\"}, {.code \"all\"} or {.code list(sex = \"female\")}.",
       i = "The keys are {.val {keys}}."
     ))
   }
-  against <- as.list(against)
-  everyone_to <- function(dim, set) list(sets = list(set), to = rep(1L, length(groupings[[dim]]$sets)))
-  replacements <- list()
-  if ("sex" %in% names(against)) {
-    replacements$sex <- everyone_to("sex", unique(select_labels(other$labels, against["sex"])$sex))
-  }
-  if ("year" %in% names(against)) {
-    replacements$year <- everyone_to("year", reference_years(against$year, groupings$year, grid, other))
-  }
-  places <- against[setdiff(names(against), c("sex", "year"))]
-  if (length(places) > 0) replacements$area <- labelled_areas(places, populations)
-  replacements
 }
 
 # Labels of years, the label of one of the rows' periods, or a span such as "2015-2019".

@@ -101,7 +101,8 @@ standardised_measure <- function(grid, standard, from, to, per) {
            limits that they share."
     ), class = "submort_error_age")
   }
-  weights <- c(vapply(runs[whole], function(run) sum(standard$weight[!is.na(run)]), 0), holders$weight)
+  summed <- vapply(runs[whole], function(run) sum(standard$weight[!is.na(run)]), 0)
+  weights <- c(summed, holders$weight)
   if (sum(weights) == 0) stop_submort("{.arg standard} gives no weight to the ages of the fit.")
   new_measure(
     list(kind = "standardised", weights = check_positive(per) * weights / sum(weights)),

@@ -101,7 +101,7 @@ equally.
 north <- subset(example_mortality, region == "North" & year >= 2019)
 fit <- fit_subnational(north, seed = 1, cores = 2)
 compare_mortality(fit, "region", year = 2022)
-compare_mortality(fit, list(sex = "female"), "standardised_rates", "ratio", by = c("year", "sex"))
+compare_mortality(fit, list(sex = "female"), "standardised_rates", "ratio", by = "sex")
 compare_mortality(fit, list(year = 2019), age = 65, by = "year")
 }
 \seealso{

@@ -80,3 +80,12 @@ test_that("a fit without a walk is not forecast", {
   refused("smoothing = \"none\"", base_table(), smoothing = "none")
   refused("2 years", base_table()[base_table()$year < 2013, ])
 })
+
+test_that("each draw of a sampled fit is continued by its own forecast", {
+  fit <- small_fit("joint")
+  mu <- extract_draws(fit, "mu")
+  following <- extract_draws(predict(fit, seed = 1), "mu")[, , , 1, ]
+  steps <- following - 2 * mu[, , , 4, ] + mu[, , , 3, ]
+  standard <- sweep(steps, c(1, 2, 4), extract_draws(fit, "sigma_mu"), "/")
+  expect_moments(matrix(standard), 0, matrix(1))
+})

@@ -5,7 +5,8 @@ test_that("a data frame gives one table for each combination of its keys, in any
   expect_equal(nrow(found), nrow(counts))
   one <- function(x) x[x$sex == "male" & x$area == "B" & x$year == 2013, ]
   expect_equal(one(found)$age, base_ages)
-  expect_equal(as.data.frame(one(found)[life_table_columns]), textbook_table(one(counts)$deaths / 1000))
+  expected <- textbook_table(one(counts)$deaths / 1000)
+  expect_equal(as.data.frame(one(found)[life_table_columns]), expected)
 })
 
 test_that("counts are pooled over what `by` leaves out", {

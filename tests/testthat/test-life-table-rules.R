@@ -33,7 +33,8 @@ test_that("the default recovers a Gompertz life expectancy from narrow and wide 
 test_that("a first group 0-4 gives nearly what 0 and 1-4 give", {
   for (m0 in c(0.003, 0.03, 0.12)) {
     split <- table_of(c(m0, m0 / 20 + m0^2, 0.0001 * exp(0.085 * base_starts[-(1:2)])))
-    joined <- table_of(c(sum(split$dx[1:2]) / sum(split$Lx[1:2]), split$mx[-(1:2)]), base_starts[-2])
+    under_five <- sum(split$dx[1:2]) / sum(split$Lx[1:2])
+    joined <- table_of(c(under_five, split$mx[-(1:2)]), base_starts[-2])
     expect_lt(abs(joined$ex[1] - split$ex[1]), 0.05)
   }
 })

@@ -71,3 +71,11 @@ test_that("bad arguments are refused", {
   expect_error(mortality_rates(fit, level = 95), "between 0 and 1")
   expect_error(mortality_rates(fit, draws = NA), "TRUE or FALSE")
 })
+
+test_that("a sampled fit's rates are near the raw ones", {
+  for (model in c("pc", "joint")) {
+    crude <- mortality_rates(small_fit(model), by = character())
+    raw <- sum(small_table()$deaths) / sum(small_table()$population)
+    expect_true(crude$lower < raw && raw < crude$upper)
+  }
+})
