@@ -47,6 +47,7 @@ read_column_block <- function(columns, sheet, layout, spec) {
   cells <- cells[data, , drop = FALSE]
   after_values <- seq_len(nrow(columns)) > which(columns$value)[1]
   check_overflow(cells[, columns$name == "" & after_values, drop = FALSE], line[data], sheet)
+  check_headings(columns, cells, sheet, spec)
   is_label <- !columns$value & colSums(cells != "") > 0 & !(columns$name == "" & after_values)
   labels <- lapply(which(is_label), function(k) cells[, k])
   names(labels) <- ifelse(columns$name == "", paste("column", columns$at), columns$name)[is_label]
@@ -56,7 +57,7 @@ read_column_block <- function(columns, sheet, layout, spec) {
     labels = c(labels, lapply(sections, `[`, data)), roles = c(roles, names(sections)),
     line = line[data]
   )
-  body$labels <- fill_groups(body$labels, !is.na(body$roles))
+  if (is.null(sheet$publisher)) body$labels <- fill_groups(body$labels, !is.na(body$roles))
   lengthen(body, cells[, columns$value, drop = FALSE], columns[columns$value, ], sheet)
 }
 
@@ -81,6 +82,10 @@ classify_rows <- function(cells, columns, header, line, sheet) {
   })
   spoilt <- inside & rowSums(values != "") > 0
   kind <- ifelse((counted | labelled | spoilt) & !(remark & !labelled), "data", "note")
+  # A row of units under the header.
+  if (nrow(cells) > 0 && !any(grepl("[0-9]", cells[1, ])) && any(!filled[1, keys])) {
+    kind[1] <- "note"
+  }
   kind[rowSums(filled) == 0] <- "blank"
   again <- if (length(keys) > 0) which(cells[, keys[1]] == header[keys[1]] & !labelled)
   for (row in again) {
@@ -119,6 +124,27 @@ check_overflow <- function(cells, line, sheet) {
       sheet, "has numbers in a column without a heading",
       paste("See row", list_labels(line[spilt])),
       "Give the column a heading, or put quotes around values that hold the separator."
+    )
+  }
+}
+
+# In a wide table, numbers under a mangled age or year must not pass for a spare column.
+check_headings <- function(columns, cells, sheet, spec) {
+  if (all(is.na(columns[columns$value, c("age", "year")]))) {
+    return()
+  }
+  odd <- which(!columns$value & is.na(columns$role) & !read_headings(columns$name)$known)
+  odd <- Filter(function(k) {
+    name <- columns$name[k]
+    (grepl("^[^[:alpha:]]*[0-9]", name) || looks_like_date(name)) && is.na(title_measure(name)) &&
+      !fold_text(name) %in% fold_text(spec$keep) && mean(is_count_text(unique(cells[, k]))) > 0.5
+  }, odd)
+  names <- columns$name[odd]
+  if (any(looks_like_date(names))) stop_age_labels(names, "headings")
+  if (length(odd) > 0) {
+    stop_reading(
+      sheet, "has headings that are neither ages nor years", paste("Found", list_labels(names)),
+      "Correct them, remove the columns, or name them in `keep`."
     )
   }
 }

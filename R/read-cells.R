@@ -115,13 +115,14 @@ decode_text <- function(bytes, sheet, spec) {
 # The separator that splits most lines into the same, largest number of fields.
 guess_delimiter <- function(lines) {
   lines <- lines[cumsum(grepl("^\"?---", lines)) == 0 | seq_along(lines) < 3]
-  if (any(grepl("^[^\t]*,[^\t]*\\\\[^\t]*\t", lines))) {
-    return("\t")
+  packed <- grep(paste0(eurostat_key, "\"?[\t;]|[\t;]\"?", eurostat_key), lines, value = TRUE)
+  if (length(packed) > 0) {
+    return(if (grepl("\t", packed[1], fixed = TRUE)) "\t" else ";")
   }
   if (any(grepl("^ *(\\w+ +)*year +age +\\w[^,;]*$", lines, ignore.case = TRUE))) {
     return(" ")
   }
-  bare <- gsub("\"[^\"]*\"", "", lines)
+  bare <- unquoted(lines)
   candidates <- c("\t", ";", "|", ",")
   score <- vapply(candidates, function(delimiter) {
     lines_with <- tabulate(count_matches(bare, delimiter))
@@ -157,34 +158,59 @@ split_text <- function(text, sheet, delimiter) {
     )
     delimiter <- "\t"
   }
-  # A header of our own, wider than any line, lets titles and notes be ragged.
-  width <- max(count_matches(utils::head(lines, 300), delimiter)) + 2
+  tidy_sheet(sheet, split_fields(join_quoted_lines(lines, delimiter, sheet), delimiter, sheet))
+}
+
+# Lines without their quoted parts.
+unquoted <- function(lines) gsub("\"[^\"]*\"", "", lines, perl = TRUE)
+
+# A quoted field may hold line breaks, but an unpaired quote would swallow whole rows.
+join_quoted_lines <- function(lines, delimiter, sheet) {
+  odd <- which(count_matches(lines, "\"") %% 2 == 1)
+  if (length(odd) == 0) {
+    return(lines)
+  }
+  fields <- count_matches(lines, delimiter)
+  whole_row <- fields >= max(stats::median(fields), 1)
+  for (k in seq(1, length(odd), by = 2)) {
+    span <- odd[k]:min(odd[k + 1], length(lines), na.rm = TRUE)
+    if (k == length(odd) || sum(whole_row[span]) > 1) {
+      stop_reading(
+        sheet, "has a quotation mark that is not closed", paste("See line", odd[k]),
+        "Close it, or double it inside a quoted field."
+      )
+    }
+    lines[span] <- c(paste(lines[span], collapse = " "), character(length(span) - 1))
+  }
+  lines
+}
+
+# readr can shift the fields of ragged lines, so all are padded to one width first.
+split_fields <- function(lines, delimiter, sheet) {
+  fields <- count_matches(unquoted(lines), delimiter) + 1
+  width <- max(fields, 2)
   check_memory(
     24 * width * length(lines), paste("Reading", quote_labels(sheet$file)), "Check its `delimiter`."
   )
-  lines[lines == ""] <- delimiter
-  header <- paste0("v", seq_len(width), collapse = delimiter)
+  short <- fields < width
+  lines[short] <- paste0(lines[short], strrep(delimiter, width - fields[short]))
+  path <- tempfile()
+  on.exit(unlink(path))
+  readr::write_lines(c(paste0("v", seq_len(width), collapse = delimiter), lines), path)
   columns <- suppressWarnings(readr::read_delim(
-    charToRaw(paste(c(header, lines, ""), collapse = "\n")), delimiter,
+    path, delimiter,
     col_types = strrep("c", width), na = character(), trim_ws = TRUE, skip_empty_rows = FALSE,
     progress = FALSE, lazy = FALSE, num_threads = 1
   ))
-  cells <- matrix(as.character(unlist(columns, use.names = FALSE)), ncol = width)
-  if (nrow(cells) < length(lines)) check_quotes(cells, lines, sheet)
-  tidy_sheet(sheet, cells)
-}
-
-# A quoted field may hold line breaks, but an unpaired quote swallows whole rows.
-check_quotes <- function(cells, lines, sheet) {
-  broken <- cells[grepl("\n", cells, fixed = TRUE)]
-  swallowed <- count_matches(broken, sheet$delimiter) >= max(ncol(cells) - 3, 1)
-  odd <- which(count_matches(lines, "\"") %% 2 == 1)
-  if (length(odd) %% 2 == 1 || (length(odd) > 0 && any(swallowed & grepl("[0-9]\n", broken)))) {
+  faults <- readr::problems(columns)$row - 1
+  if (length(faults) > 0 || nrow(columns) != length(lines)) {
     stop_reading(
-      sheet, "has a quotation mark that is not closed", paste("See line", odd[1]),
-      "Close it, or double it inside a quoted field."
+      sheet, "has quotation marks in the middle of a field",
+      if (length(faults) > 0) paste("See line", faults[1]),
+      "Put the whole field in quotation marks, and double those inside it."
     )
   }
+  matrix(unlist(columns, use.names = FALSE), ncol = width)
 }
 
 # Trims the cells, composes accents, and drops blank columns.
@@ -197,46 +223,4 @@ tidy_sheet <- function(sheet, cells) {
   })
   sheet$cells <- cells[, colSums(cells != "") > 0, drop = FALSE]
   sheet
-}
-
-read_workbook <- function(path, sheets, sheet, is_xlsx) {
-  rlang::check_installed("readxl", "to read Excel workbooks.")
-  attempt <- function(code) {
-    tryCatch(suppressWarnings(code), error = function(e) {
-      stop_reading(
-        sheet, "cannot be opened as an Excel workbook", conditionMessage(e),
-        "If it is a zip archive, unpack it. Otherwise save it again as xlsx or CSV."
-      )
-    })
-  }
-  if (is_xlsx) check_file_size(sheet, attempt(sum(utils::unzip(path, list = TRUE)$Length)))
-  names <- attempt(readxl::excel_sheets(path))
-  chosen <- if (is.numeric(sheets)) names[sheets] else sheets %||% names
-  if (!all(chosen %in% names)) {
-    stop_reading(
-      sheet, paste("has no sheet", list_labels(sheets[!chosen %in% names])),
-      paste("Its sheets are", list_labels(names, 12)), "Name one of them."
-    )
-  }
-  read <- if (is_xlsx) readxl::read_xlsx else readxl::read_xls
-  lapply(chosen, function(name) {
-    columns <- attempt(read(
-      path, name,
-      range = readxl::cell_limits(c(1, 1), c(NA, NA)), col_names = FALSE, col_types = "list",
-      .name_repair = "minimal", progress = FALSE
-    ))
-    text <- as.character(unlist(lapply(columns, workbook_text), use.names = FALSE))
-    tidy_sheet(c(sheet, list(name = name, delimiter = "")), matrix(text, nrow(columns)))
-  })
-}
-
-workbook_text <- function(cells) {
-  date <- vapply(cells, is.object, TRUE)
-  number <- vapply(cells, is.double, TRUE) & !date
-  text <- character(length(cells))
-  text[!number & !date] <- as.character(unlist(cells[!number & !date]))
-  text[date] <- vapply(cells[date], format, "", "%Y-%m-%d")
-  # A fourth decimal keeps a true number from looking like grouped thousands.
-  text[number] <- sub("([.][0-9]{3})$", "\\10", label_text(as.double(unlist(cells[number]))))
-  text
 }

@@ -31,7 +31,8 @@ find_anchor <- function(top, spec) {
   measures <- rowSums(!is.na(measure))
   score <- (named + measures) * (named > 0 | measures > 1) + width / (ncol(top) + 1)
   # A line such as "Year: 2019" above a wide table is not its header.
-  wide_enough <- width >= max(width) / 2
+  numbers <- rowSums(matrix(grepl("[0-9]", top), nrow(top)))
+  wide_enough <- width >= width[which.max(numbers)] / 2
   for (row in utils::head(order(-score), 5)) {
     if (score[row] < 1) break
     under <- row < nrow(top) && top[row + 1, 1] == "" && is_band(top[row + 1, ])
@@ -48,9 +49,8 @@ header_rows <- function(top, anchor, spec) {
   first_key <- c(which(!is.na(name_roles(top[anchor, ], spec))), 1)[1]
   rows <- anchor
   for (row in utils::head(filled[filled > anchor], 3)) {
-    label <- top[row, first_key]
-    names_only <- all(top[row, ] == "" | !is.na(key_role(top[row, ])))
-    if (!names_only && !((label == "" || !is.na(key_role(label))) && is_band(top[row, ]))) break
+    unlabelled <- top[row, ] == "" | !is.na(key_role(top[row, ]))
+    if (!all(unlabelled) && !(all(unlabelled[c(1, first_key)]) && is_band(top[row, ]))) break
     rows <- c(rows, row)
   }
   for (row in utils::head(rev(filled[filled < anchor]), 3)) {
@@ -78,10 +78,16 @@ fill_forward <- function(x, blank = x == "") {
 # (`value`), and the `measure`, `sex`, `age` and `year` that its headings give.
 describe_columns <- function(header, anchor, spec) {
   roles <- matrix(name_roles(header, spec), nrow(header))
+  # "Age" above a row of ages is a caption, and not the name of a key column.
+  labelled <- header != "" & is.na(roles)
+  caption <- roles %in% c("age", "sex", "year") &
+    row(header) < apply(labelled * row(header), 2, max)[col(header)]
+  header[caption] <- ""
+  roles[caption] <- NA
   name_row <- apply(!is.na(roles), 2, function(named) rev(c(anchor, which(named)))[1])
   at <- cbind(name_row, seq_len(ncol(header)))
   columns <- vctrs::data_frame(name = header[at], role = roles[at])
-  bands <- which(rowSums(header != "" & is.na(roles)) > 0)
+  bands <- which(rowSums(labelled) > 0)
   fields <- c("measure", "sex", "age", "year")
   columns[fields] <- NA_character_
   columns$value <- columns$total <- FALSE

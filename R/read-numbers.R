@@ -20,6 +20,7 @@ is_count_text <- function(text) {
 }
 
 guess_decimal <- function(text, sheet) {
+  ungrouped <- any(grepl("^[0-9]{4,}$", text))
   text <- text[grepl("[.,]", text)]
   point <- read_decimal(text, ".")
   comma <- read_decimal(text, ",")
@@ -37,8 +38,8 @@ guess_decimal <- function(text, sheet) {
     return(",")
   }
   # Commas separate fields only where they are not the decimal mark.
-  thousands <- sheet$delimiter == "," && all(grepl(",", either_way, fixed = TRUE))
-  if (length(only_point) == 0 && length(either_way) > 0 && !thousands) {
+  settled <- sheet$delimiter == "," && (ungrouped || all(grepl(",", either_way, fixed = TRUE)))
+  if (length(only_point) == 0 && length(either_way) > 0 && !settled) {
     stop_reading(
       sheet, "has numbers whose mark may stand for decimals or for thousands",
       paste("Found", list_labels(either_way)), remedy

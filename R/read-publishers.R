@@ -53,19 +53,22 @@ as_wonder <- function(sheet, spec) {
   sheet
 }
 
-# The first column packs the keys: "freq,unit,sex,age,geo\TIME_PERIOD".
+# One column packs the keys: "freq,unit,sex,age,geo\TIME_PERIOD".
+eurostat_key <- "\\w+(,\\w+)+[\\\\/]\\w+( \\w+)? *"
+
 as_eurostat <- function(sheet, spec) {
   cells <- sheet$cells
-  packed <- "^\\w+(,\\w+)+[\\\\/]\\w+$"
-  header <- grep(packed, utils::head(cells[, 1], 20))[1]
+  top <- utils::head(cells, 20)
+  packed <- arrayInd(grep(paste0("^", eurostat_key, "$"), top)[1], dim(top))
+  header <- packed[1]
   if (is.na(header)) {
-    top <- tolower(cells[1, ])
-    if (!all(c("geo", "obs_value") %in% top)) {
+    if (!all(c("geo", "obs_value") %in% tolower(top))) {
       return(NULL)
     }
     sheet$publisher <- "a Eurostat table"
     return(sheet)
   }
+  cells <- cells[, order(seq_len(ncol(cells)) != packed[2]), drop = FALSE]
   names <- strsplit(sub("[\\\\/].*", "", cells[header, 1]), ",", fixed = TRUE)[[1]]
   parts <- strsplit(cells[, 1], ",", fixed = TRUE)
   rows <- which(lengths(parts) == length(names) & seq_along(parts) > header)

@@ -36,14 +36,15 @@ key_role <- function(names) {
         "ages?", "alter", "edad", "idade", "[\u00e5a]lder", "\u00e2ge", "et\u00e0", "leeftijd"
       ),
       either("s?gr(?:ou)?ps?", "s?gruppen?", "bands?", "class", "range", "cat(?:egory)?", "label",
-             "interval", "atdeath", "(?:in)?years", "start", ""),
+             "interval", "at(?:timeof)?death", "(?:in)?years", "start", ""),
       "|grupos?(?:de)?(?:edad|et\u00e1rio)|(?:groupe|classe|tranche)d[a\u00e2]ges?"
     ),
     sex = either("sex[eo]?", "gender", "geschlecht", "k[\u00f6\u00f8]n", "kj\u00f8nn", "sesso",
                  "geslacht"),
     year = either(
       "(?:calendar|registration|ref|death)?years?(?:of(?:death|registration))?", "yr", "time",
-      "(?:time|ref)?period[eo]?", "jahr", "a[n\u00f1]o", "ann[e\u00e9]e", "anno", "\u00e5r", "jaar"
+      "refdate", "(?:time|ref)?period[eo]?", "jahr", "a[n\u00f1]o", "ann[e\u00e9]e", "anno",
+      "\u00e5r", "jaar"
     ),
     area = paste0(
       "(?:residence|occurrence|ref)?",

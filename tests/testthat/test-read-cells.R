@@ -68,3 +68,11 @@ test_that("workbooks are searched for their table", {
   )
   expect_identical(read(both, population_sheet = "Population"), clean)
 })
+
+test_that("a long file with ragged titles and notes keeps every field in its place", {
+  long <- tibble::tibble(area = sprintf("%05d", 1:30000), deaths = 1:30000 + 0, population = 1e5)
+  lines <- c(
+    "A title, with, more, commas, than, the, table", table_lines(long), "Note: \"two", "lines\""
+  )
+  expect_identical(read_lines_as(lines), long)
+})

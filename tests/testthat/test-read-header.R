@@ -33,6 +33,13 @@ test_that("a header may have two rows, with merged cells", {
   expect_identical(read_lines_as(c("Area,Year,Women,,,,Men,,,", paste0(",,", ages), rows)), deaths)
 })
 
+test_that("a caption may stand over the headings, and a mangled heading is refused", {
+  lines <- table_lines(widen(clean, "deaths", "age"))
+  expect_identical(read_lines_as(c("Area,Year,Sex,Age,,,", ",,,0,1-4,5-64,65+", lines[-1])), deaths)
+  expect_refusal(read_lines_as(sub("1-4", "01-Apr", lines)), "date", "01-Apr")
+  expect_refusal(read_lines_as(sub("1-4", "1-4?", lines)), "neither ages nor years", "1-4?")
+})
+
 test_that("keys may lack names, and be written once for each group", {
   wide <- widen(clean, "deaths", "year")
   wide$sex[duplicated(wide[c("area", "sex")])] <- ""

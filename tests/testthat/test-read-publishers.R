@@ -130,3 +130,17 @@ test_that("Eurostat's open age group may change from year to year", {
   expect_identical(read$age, rep(c("83", "84", "85+"), 2))
   expect_identical(read$deaths, c(1, 3, 70, 2, 4, 91))
 })
+
+test_that("Eurostat's CSV and spreadsheet layouts are read", {
+  expected <- tibble::tibble(area = "SE11", year = 2018:2019, deaths = c(40, 50))
+  sdmx <- c(
+    "DATAFLOW,LAST UPDATE,freq,unit,sex,age,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG",
+    paste0("ESTAT:X(1.0),01/02/24 23:00:00,A,NR,T,TOTAL,SE11,", c("2018,40,", "2019,50,p"))
+  )
+  expect_identical(read_lines_as(sdmx), expected)
+  sheet <- c(
+    "Dataset:;Deaths by region", "", "Time frequency;;Annual", "Sex;;Total", "",
+    "TIME;2018;;2019;", "GEO (Codes);;;;", "SE11;40;;50;p", "", "Special value", ":;not available"
+  )
+  expect_identical(read_lines_as(sheet), expected)
+})
