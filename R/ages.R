@@ -137,14 +137,11 @@ stop_age_labels <- function(labels, column) {
 # and `labels` are in order of age.
 check_age_sequence <- function(ages, labels, column = "age", contiguous = TRUE) {
   n <- nrow(ages)
-  pairs <- function(at) {
-    list_some(paste(quote_labels(labels[at]), "and", quote_labels(labels[at + 1])), sep = "; ")
-  }
   step <- ages$start[-1] - (ages$start + ages$width)[-n]
   if (any(step < -1e-9)) {
     stop_submort(c(
       "Age groups in column {.field {column}} overlap.",
-      x = "The overlap is between {pairs(which(step < -1e-9))}.",
+      x = "The overlap is between {neighbouring_labels(labels, which(step < -1e-9))}.",
       i = "Use one set of groups with one spelling each, and leave out subtotals."
     ), class = "submort_error_age")
   }
@@ -156,11 +153,15 @@ check_age_sequence <- function(ages, labels, column = "age", contiguous = TRUE) 
   if (length(c(gaps, hidden)) > 0) {
     stop_submort(c(
       "Age groups in column {.field {column}} leave a gap.",
-      x = "The gap is between {pairs(c(gaps, hidden))}.",
+      x = "The gap is between {neighbouring_labels(labels, c(gaps, hidden))}.",
       i = "Add rows for the missing ages, with {.code NA} deaths if they are unknown.",
       i = if (length(hidden) > 0) "If the groups are really so uneven, write them as ranges."
     ), class = "submort_error_age")
   }
+}
+
+neighbouring_labels <- function(labels, at) {
+  list_some(paste(quote_labels(labels[at]), "and", quote_labels(labels[at + 1])), sep = "; ")
 }
 
 # Bare starts such as 10, 15, 25, 30 hide a gap: one group is a multiple of the

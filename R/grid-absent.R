@@ -55,15 +55,19 @@ report_partial_series <- function(labels, seen, has_area, has_year) {
   if (length(partial) == 0) {
     return()
   }
-  series <- vapply(utils::head(partial, 6), function(area) {
+  inform_submort(c(
+    "The table covers only part of the years for {count_of(length(partial), 'area')}.",
+    i = "Partial series: {describe_series(partial, labels, seen)}.",
+    i = "If an area's code changed, give it one code throughout."
+  ), class = "submort_message_partial")
+}
+
+describe_series <- function(areas, labels, seen) {
+  series <- vapply(utils::head(areas, 6), function(area) {
     span <- unique(label_text(labels$year[range(which(seen[area, ]))]))
     paste0(quote_labels(labels$area[area]), " (", paste(span, collapse = " to "), ")")
   }, "")
-  inform_submort(c(
-    "The table covers only part of the years for {count_of(length(partial), 'area')}.",
-    i = "Partial series: {list_some(series, length(partial), 6)}.",
-    i = "If an area's code changed, give it one code throughout."
-  ), class = "submort_message_partial")
+  list_some(series, length(areas), 6)
 }
 
 # An absent row takes its population with it, so that comes from other years.
@@ -74,10 +78,10 @@ fill_absent <- function(grid, cells, bounds) {
   grid$population[filled] <- population[known]
   grid$deaths[filled] <- ifelse(population[known] >= bounds[1], bounds[1], NA)
   grid$deaths_upper[filled] <- ifelse(population[known] >= bounds[1], bounds[2], NA)
-  taken <- paste(unique(bounds), collapse = " to ")
   if (any(known)) {
     inform_submort(c(
-      "Took absent rows to have {taken} deaths, with populations interpolated from other years.",
+      "Took absent rows to have {paste(unique(bounds), collapse = ' to ')} deaths, with
+       populations interpolated from other years.",
       i = "{describe_cells(grid, filled)}."
     ), class = "submort_message_absent")
   }

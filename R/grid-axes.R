@@ -6,10 +6,9 @@ check_grid_size <- function(keys, n_rows, sparse = TRUE) {
   sizes <- vapply(keys, function(key) length(key$labels), 0)
   cells <- prod(sizes)
   refuse <- function(problem, remedy) {
-    shape <- paste(format_count(sizes), vapply(keys, `[[`, "", "column"), collapse = " x ")
     stop_submort(c(
       "{problem}",
-      x = "{count_of(n_rows, 'row')} would make {count_of(cells, 'cell')}: {shape}.",
+      x = "{count_of(n_rows, 'row')} would make {count_of(cells, 'cell')}: {describe_shape(keys)}.",
       i = "{remedy}"
     ), class = "submort_error_limit")
   }
@@ -28,14 +27,23 @@ check_grid_size <- function(keys, n_rows, sparse = TRUE) {
       paste(identifier, "If so, fit one region at a time.")
     )
   }
-  one_row_each <- sizes[["area"]] == n_rows && n_rows > 50 && cells >= 10 * n_rows
-  if (sparse && (one_row_each || (cells > 1e5 && cells > 50 * n_rows))) {
+  if (sparse && is_sparse_table(n_rows, sizes[["area"]], cells)) {
     refuse("The table fills almost none of its grid.", identifier)
   }
   check_memory(
     80 * cells, paste("A grid of", count_of(cells, "cell")),
     "Fit one region at a time, or use wider age groups."
   )
+}
+
+is_sparse_table <- function(n_rows, n_areas, cells) {
+  one_row_each <- n_areas == n_rows && n_rows > 50 && cells >= 10 * n_rows
+  one_row_each || (cells > 1e5 && cells > 50 * n_rows)
+}
+
+describe_shape <- function(keys) {
+  sizes <- vapply(keys, function(key) paste(format_count(length(key$labels)), key$column), "")
+  paste(sizes, collapse = " x ")
 }
 
 # Puts each key's labels in grid order. Returns the `keys`, `ages` and `time`.
@@ -107,17 +115,21 @@ area_regions <- function(keys) {
   index[area$code] <- region$code
   torn <- sort(unique(area$code[index[area$code] != region$code]))
   if (length(torn) > 0) {
-    homes <- vapply(utils::head(torn, 3), function(one) {
-      regions <- region$labels[sort(unique(region$code[area$code == one]))]
-      paste(quote_labels(area$labels[one]), "is in", list_labels(regions))
-    }, "")
     stop_submort(c(
       "Column {.field {region$column}} puts {count_of(length(torn), 'area')} in more than one
        region.",
-      x = "{list_some(homes, length(torn), 3, '; ')}.",
+      x = "{describe_homes(torn, area, region)}.",
       i = "Give each area one region for all years. If different areas share a name, use codes."
     ), class = "submort_error_region")
   }
   labels <- c(region$labels, if (anyNA(index)) NA)
   list(labels = labels, index = replace(index, is.na(index), length(labels)))
+}
+
+describe_homes <- function(areas, area, region) {
+  homes <- vapply(utils::head(areas, 3), function(one) {
+    regions <- region$labels[sort(unique(region$code[area$code == one]))]
+    paste(quote_labels(area$labels[one]), "is in", list_labels(regions))
+  }, "")
+  list_some(homes, length(areas), 3, "; ")
 }

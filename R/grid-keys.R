@@ -26,6 +26,10 @@ find_columns <- function(data, columns, needs) {
   # A default gives way when its column was named for another role.
   taken <- columns %in% columns[columns != names(columns)]
   columns <- columns[!(taken & columns == names(columns) & columns %in% optional)]
+  check_columns_distinct(data, columns)
+}
+
+check_columns_distinct <- function(data, columns) {
   distinct <- columns[names(columns) != "region"]
   twice <- c(
     distinct[duplicated(distinct)], intersect(columns, names(data)[duplicated(names(data))])
@@ -58,13 +62,18 @@ plain_column <- function(data, column) {
   } else if (inherits(x, c("Date", "POSIXt"))) {
     as.character(x)
   } else {
-    values <- as.vector(unclass(x))
-    declared <- attr(x, "na_values", exact = TRUE)
-    if (!is.null(declared)) values[values %in% declared] <- NA
-    declared <- attr(x, "na_range", exact = TRUE)
-    if (!is.null(declared)) values[which(values >= declared[1] & values <= declared[2])] <- NA
-    values
+    bare_values(x)
   }
+}
+
+# Without attributes, and with the values that SPSS declares missing as NA.
+bare_values <- function(x) {
+  values <- as.vector(unclass(x))
+  declared <- attr(x, "na_values", exact = TRUE)
+  if (!is.null(declared)) values[values %in% declared] <- NA
+  declared <- attr(x, "na_range", exact = TRUE)
+  if (!is.null(declared)) values[which(values >= declared[1] & values <= declared[2])] <- NA
+  values
 }
 
 value_labels <- function(x) {
@@ -152,10 +161,9 @@ check_spellings <- function(key, within = NULL, loose = loose_label(key$labels))
     suspect <- setdiff(suspect, family[key$code[shared]])
   }
   if (length(suspect) > 0) {
-    at <- which(family %in% suspect)
     stop_submort(c(
       "Column {.field {key$column}} spells one label in several ways.",
-      x = "Found {list_labels(key$labels[at[order(family[at])]], 8)}.",
+      x = "Found {list_labels(key$labels[order(family)][sort(family) %in% suspect], 8)}.",
       i = "Give each one spelling: check letter case, spaces and leading zeros."
     ), class = "submort_error_label")
   }

@@ -74,7 +74,8 @@ drop_age_subtotals <- function(table, spec) {
     is_wide <- table$age == wide
     is_narrow <- table$age %in% all_labels[inside]
     only_wide <- setdiff(series[is_wide & known], series[is_narrow & known])
-    if (length(only_wide) == 0 || !is.null(table[["mx"]]) || (end - start > 5 && start < 65)) {
+    # A broad subtotal such as 15-64 is never worth the detail that it would cost.
+    if (any(length(only_wide) == 0, !is.null(table[["mx"]]), end - start > 5 & start < 65)) {
       table <- vctrs::vec_slice(table, !is_wide)
       dropped <- c(dropped, wide)
       next

@@ -88,7 +88,11 @@ classify_rows <- function(cells, columns, header, line, sheet) {
   }
   kind[rowSums(filled) == 0] <- "blank"
   again <- if (length(keys) > 0) which(cells[, keys[1]] == header[keys[1]] & !labelled)
-  for (row in again) {
+  skip_repeated_headers(kind, again, cells, header, line, sheet)
+}
+
+skip_repeated_headers <- function(kind, rows, cells, header, line, sheet) {
+  for (row in rows) {
     if (all(cells[row, ] == header)) {
       kind[row] <- "blank"
     } else if (kind[row] == "data") {

@@ -1,12 +1,13 @@
 # From a file's bytes to sheets. A sheet is a list of `cells` (a character matrix,
 # "" where blank), the `file` and `name` to call it by, and its `delimiter`.
 
+describe_sheet <- function(sheet) {
+  paste(quote_labels(c(sheet$file, sheet$name)), collapse = ", sheet ")
+}
+
 stop_reading <- function(sheet, problem, found, remedy, class = NULL) {
-  where <- paste(c(
-    quote_labels(sheet$file), if (!is.null(sheet$name)) paste("sheet", quote_labels(sheet$name))
-  ), collapse = ", ")
   stop_submort(
-    c("{where} {problem}.", x = if (!is.null(found)) "{found}.", i = "{remedy}"),
+    c("{describe_sheet(sheet)} {problem}.", x = if (!is.null(found)) "{found}.", i = "{remedy}"),
     class = c(class, "submort_error_file")
   )
 }

@@ -76,7 +76,7 @@ fill_forward <- function(x, blank = x == "") {
 
 # One row per column: its `name`, its key `role`, whether it holds counts
 # (`value`), and the `measure`, `sex`, `age` and `year` that its headings give.
-describe_columns <- function(header, anchor, spec) {
+describe_header <- function(header, anchor, spec) {
   roles <- matrix(name_roles(header, spec), nrow(header))
   # "Age" above a row of ages is a caption, and not the name of a key column.
   labelled <- header != "" & is.na(roles)
@@ -154,7 +154,7 @@ find_layout <- function(sheet, spec) {
   if (is.null(anchor)) stop_no_table(sheet, top[which.max(rowSums(top != "")), ])
   rows <- header_rows(top, anchor, spec)
   blocks <- lapply(side_by_side(top[anchor, ]), function(at) {
-    columns <- describe_columns(top[rows, at, drop = FALSE], match(anchor, rows), spec)
+    columns <- describe_header(top[rows, at, drop = FALSE], match(anchor, rows), spec)
     columns$at <- at
     columns
   })

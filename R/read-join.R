@@ -127,9 +127,9 @@ join_population <- function(deaths, population, spec) {
 
 # Sums the population over keys that the deaths lack, where that has one meaning.
 match_dimensions <- function(deaths, population, spec) {
-  several <- function(table, key) length(unique(table[[key]])) > 1
+  check_population_detail(deaths, population, spec)
   for (key in setdiff(names(file_keys(population)), names(deaths))) {
-    if (key %in% c("area", "year") && several(population, key)) {
+    if (key %in% c("area", "year") && has_several(population, key)) {
       stop_join(
         paste("The population is by", key, "but the deaths are not"),
         paste("It has", list_labels(unique(population[[key]]))),
@@ -143,17 +143,22 @@ match_dimensions <- function(deaths, population, spec) {
     population[[key]] <- NULL
     population <- sum_by_keys(population, parts)
   }
+  population
+}
+
+has_several <- function(table, key) length(unique(table[[key]])) > 1
+
+check_population_detail <- function(deaths, population, spec) {
   for (key in setdiff(names(file_keys(deaths)), names(population))) {
-    if (key == "age" || (key != "year" && several(deaths, key))) {
+    if (key == "age" || (key != "year" && has_several(deaths, key))) {
       stop_join(
         paste("The deaths are by", key, "but the population is not"),
         paste("They have", list_labels(unique(deaths[[key]]))),
         "Export the population in the same detail, or name its column."
       )
     }
-    if (several(deaths, key)) spec$note("Used the same population for every year.")
+    if (has_several(deaths, key)) spec$note("Used the same population for every year.")
   }
-  population
 }
 
 # The population in person-years, for deaths in the given `years` or periods.

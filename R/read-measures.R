@@ -70,7 +70,8 @@ is_determined <- function(x, by) {
   identical(x, x[match(group, group)])
 }
 
-infer_measure <- function(body, sheet, title, wanted, spec) {
+# Stops if a column of units or indicators says that the numbers are not counts.
+check_indicators <- function(body, sheet, wanted) {
   described <- descriptive_columns(body)
   unit <- toupper(unlist(described[tolower(names(described)) == "unit"]))
   if (is_publisher(sheet, "Eurostat") && !all(grepl("^(NR|PER|THS|NUMBER)", unit))) {
@@ -83,6 +84,10 @@ infer_measure <- function(body, sheet, title, wanted, spec) {
       stop_no_counts(sheet, wanted, paste("It holds", list_labels(labels)))
     }
   }
+}
+
+infer_measure <- function(body, sheet, title, wanted, spec) {
+  check_indicators(body, sheet, wanted)
   for (clue in list(title, sheet$name, sheet$file)) {
     measure <- title_measure(clue)
     if (is.na(measure)) next

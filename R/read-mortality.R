@@ -184,15 +184,19 @@ check_names_found <- function(spec) {
   }
 }
 
+describe_key_sizes <- function(table) {
+  sizes <- vapply(file_keys(table), vctrs::vec_unique_count, 0L)
+  nouns <- c(area = "area", year = "year", sex = "group", age = "age group")
+  toString(mapply(count_of, sizes, nouns[names(sizes)]))
+}
+
 report_reading <- function(table, log, quiet) {
   bullets <- function(lines, kind) {
     rlang::set_names(sprintf("{log$%s[%d]}", lines, seq_along(log[[lines]])), kind)
   }
   if (!quiet) {
-    sizes <- vapply(file_keys(table), vctrs::vec_unique_count, 0L)
-    nouns <- c(area = "area", year = "year", sex = "group", age = "age group")[names(sizes)]
     inform_submort(c(
-      "Read {count_of(nrow(table), 'row')}: {toString(mapply(count_of, sizes, nouns))}.",
+      "Read {count_of(nrow(table), 'row')}: {describe_key_sizes(table)}.",
       if (length(log$notes) > 0) bullets("notes", "*")
     ), class = "submort_message_read")
   }

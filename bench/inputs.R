@@ -26,7 +26,8 @@ cost <- function(run, times) {
   before <- sum(gc(reset = TRUE)[, 2])
   run()
   megabytes <- sum(gc()[, 6]) - before
-  c(seconds = cpu_seconds(for (i in seq_len(times)) run()) / times, megabytes = megabytes)
+  seconds <- sum(system.time(for (i in seq_len(times)) run())[1:2])
+  c(seconds = seconds / times, megabytes = megabytes)
 }
 
 set.seed(1)
