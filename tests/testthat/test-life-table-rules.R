@@ -15,7 +15,7 @@ implied_by <- function(hazard, starts) {
 }
 
 test_that("a constant hazard gives 1 / m at every age", {
-  for (rate in c(1e-3, 0.049, 0.051, 0.6)) {
+  for (rate in c(1e-3, 0.219, 0.221, 0.6)) {
     found <- table_of(rate, infant = "constant", child = "constant", ax = "constant")
     expect_equal(found$qx, -expm1(-rate * c(diff(base_starts), Inf)), tolerance = 1e-10)
     expect_equal(found$ex, rep(1 / rate, 19))

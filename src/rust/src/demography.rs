@@ -1,23 +1,15 @@
 //! Tables of rates, life tables, comparisons and ranks.
 
 use extendr_api::prelude::*;
+use submort_core::Result;
 use submort_core::demography::{
     Conventions, Measure, Populations, Sets, Summariser, Tabulation, plain_life_tables,
 };
 use submort_core::error::require;
-use submort_core::simd::Isa;
-use submort_core::{Error, Result};
 
 use crate::draws::surface;
 use crate::fields::Fields;
 use crate::session::{allocate_doubles, in_pool, respond};
-
-/// The request's `isa`.
-pub fn instruction_set(request: &Fields) -> Result<Isa> {
-    let wanted: String = request.setting("isa")?;
-    let isa = Isa::available().into_iter().find(|isa| isa.name() == wanted);
-    isa.ok_or_else(|| Error::Invalid(format!("this processor lacks {wanted}")))
-}
 
 /// From R's `pack_sets()`.
 fn sets(sets: &Fields) -> Result<Sets> {
@@ -93,7 +85,7 @@ fn core_tabulate(request: Robj) -> Robj {
         };
         let own = populations(&request.list("populations"))?;
         let measure = measure(&request.list("measure"))?;
-        let table = Tabulation::new(own, measure, summariser, instruction_set(&request)?)?;
+        let table = Tabulation::new(own, measure, summariser, request.isa()?)?;
         let mut result = allocate_doubles(table.output_length())?;
         let out = result.as_real_slice_mut().unwrap_or_default();
         let cores = request.size("cores")?;
@@ -123,7 +115,7 @@ fn core_life_tables(request: Robj) -> Robj {
         require(tables > 0, "there are no tables")?;
         let mut result = allocate_doubles(tables * measure.values(rates.len() / tables))?;
         let out = result.as_real_slice_mut().unwrap_or_default();
-        let (female, isa) = (request.setting("female")?, instruction_set(&request)?);
+        let (female, isa) = (request.setting("female")?, request.isa()?);
         plain_life_tables(&measure, rates, female, isa, out)?;
         mark_missing(out);
         Ok(result)

@@ -4,6 +4,7 @@ use extendr_api::prelude::*;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use submort_core::likelihood::Counts;
+use submort_core::simd::Isa;
 use submort_core::{Error, Result};
 
 /// A list. What it lends lives as long as the argument that it came from.
@@ -98,6 +99,13 @@ impl<'a> Fields<'a> {
         let upper = self.has("deaths_upper").then(|| self.doubles("deaths_upper"));
         let (deaths, population) = (self.doubles("deaths")?, self.doubles("population")?);
         Counts::new(deaths, upper.transpose()?, population)
+    }
+
+    /// The instruction set that the field `isa` names.
+    pub fn isa(&self) -> Result<Isa> {
+        let wanted: String = self.setting("isa")?;
+        let isa = Isa::available().into_iter().find(|isa| isa.name() == wanted);
+        isa.ok_or_else(|| Error::Invalid(format!("this processor lacks {wanted}")))
     }
 
     /// A scalar, or nested lists of scalars, as any type that serde can read.

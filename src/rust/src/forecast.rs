@@ -5,7 +5,6 @@ use rayon::prelude::*;
 use submort_core::error::require;
 use submort_core::forecast::{PcForecast, PcOutput, forecast_stream};
 
-use crate::demography::instruction_set;
 use crate::draws::block;
 use crate::fields::Fields;
 use crate::session::{allocate_bytes, in_pool, named, respond};
@@ -36,7 +35,7 @@ fn core_forecast_pc(request: Robj) -> Robj {
             bytes.par_chunks_mut(bytes.len() / chains)
         });
         let (seed, unit) = (request.setting("seed")?, request.setting("stream")?);
-        let isa = instruction_set(&request)?;
+        let isa = request.isa()?;
         in_pool(request.size("cores")?, |watch| {
             mu.zip(beta).zip(log_mx).enumerate().try_for_each(|(chain, ((mu, beta), log_mx))| {
                 let (own, out) =

@@ -34,9 +34,7 @@ fn core_sample(request: Robj, report: Function) -> Robj {
     respond(|| {
         let request = Fields::new(&request);
         let schedule: Schedule = request.setting("schedule")?;
-        let wanted: String = request.setting("isa")?;
-        let isa = Isa::available().into_iter().find(|isa| isa.name() == wanted);
-        let isa = isa.ok_or_else(|| Error::Invalid(format!("this processor lacks {wanted}")))?;
+        let isa = request.isa()?;
 
         let described = request.list("units").items();
         let mut blocks = Vec::new();

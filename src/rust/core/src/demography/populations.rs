@@ -80,7 +80,10 @@ impl Pool {
         };
         let draws = populations.surface.draws;
         let rates = Sheet::new(populations.ages.len(), draws);
-        Self { rates, predictor: Sheet::new(1, draws), link, isa }
+        // A small rate in the padding keeps it from sending a life table down its slower path.
+        let mut predictor = Sheet::new(1, draws);
+        predictor.fill(-10.0);
+        Self { rates, predictor, link, isa }
     }
 
     /// Fills `rates`, and says whether all are known. One that is not is NaN.

@@ -160,31 +160,60 @@ impl Rule {
 
 #[inline(always)]
 fn exponential<V: Vector>(width: f64, slope: Slope, rates: &Sheet, age: usize, out: &mut [Lanes]) {
-    // Two short loops overlap better in the processor than one long one.
+    // Short loops overlap better in the processor than one long one.
     if let Some((below, above, per_year)) = slope.between {
-        let (least, most) = (V::splat(1e-100), V::splat(1e100));
+        let tiny = V::splat(1e-100);
         for ((below, above), out) in rates.row(below).iter().zip(rates.row(above)).zip(&mut *out) {
-            let ratio = V::load(above).max(least).min(most) / V::load(below).max(least).min(most);
-            let slope = ln(ratio) * V::splat(per_year);
+            let ratio = (V::load(above) + tiny) / (V::load(below) + tiny);
+            *out = ratio.max(tiny).min(V::splat(1e100)).lanes();
+        }
+        for out in &mut *out {
+            let slope = ln(V::load(out)) * V::splat(per_year);
             *out = slope.max(V::splat(-STEEPEST_SLOPE)).min(V::splat(STEEPEST_SLOPE)).lanes();
         }
     } else {
         Lanes::flat_mut(out).fill(slope.otherwise);
     }
-    let width = V::splat(width);
-    for (rate, out) in rates.row(age).iter().zip(out) {
-        *out = (width * truncated_mean(width * (V::load(rate) - V::load(out)))).lanes();
+    let (width, mut largest) = (V::splat(width), V::zero());
+    for (rate, out) in rates.row(age).iter().zip(&mut *out) {
+        let z = width * (V::load(rate) - V::load(out));
+        (*out, largest) = (z.lanes(), largest.max(z.abs()));
+    }
+    if largest.lanes().0.iter().all(|&z| z < SERIES_REACH) {
+        for out in out {
+            *out = (width * truncated_mean_near_zero(V::load(out))).lanes();
+        }
+    } else {
+        for out in out {
+            *out = (width * truncated_mean(V::load(out))).lanes();
+        }
     }
 }
+
+/// Below this the series is within 2e-12. Ordinary rates in five-year groups stay below it.
+const SERIES_REACH: f64 = 1.1;
 
 /// The mean of a density proportional to `exp(-z t)` on (0, 1): `1 / z - 1 / (exp(z) - 1)`.
 #[inline(always)]
 fn truncated_mean<V: Vector>(z: V) -> V {
-    const SERIES: [f64; 4] = [1.0 / 12.0, -1.0 / 720.0, 1.0 / 30_240.0, -1.0 / 1_209_600.0];
-    let near_zero = z.neg_mul_add(polynomial(z * z, &SERIES), V::splat(0.5));
     let grown = exp(z.min(V::splat(200.0))) - V::one();
     let z = z.min(V::splat(1e30));
-    z.abs().if_below(V::splat(0.25), near_zero, (grown - z) / (grown * z))
+    z.abs().if_below(V::splat(SERIES_REACH), truncated_mean_near_zero(z), (grown - z) / (grown * z))
+}
+
+#[inline(always)]
+fn truncated_mean_near_zero<V: Vector>(z: V) -> V {
+    /// The even Bernoulli numbers over their factorials.
+    const SERIES: [f64; 7] = [
+        1.0 / 12.0,
+        -1.0 / 720.0,
+        1.0 / 30_240.0,
+        -1.0 / 1_209_600.0,
+        1.0 / 47_900_160.0,
+        -691.0 / 1_307_674_368_000.0,
+        1.0 / 74_724_249_600.0,
+    ];
+    z.neg_mul_add(polynomial(z * z, &SERIES), V::splat(0.5))
 }
 
 #[cfg(test)]
@@ -193,7 +222,7 @@ mod tests {
 
     #[test]
     fn the_truncated_mean_matches_its_integral() {
-        let z = Lanes([-13.0, -0.2501, -0.2499, 0.0, 1e-9, 0.2499, 0.2501, 30.0]);
+        let z = Lanes([-13.0, -1.101, -1.099, 0.0, 1e-9, 1.099, 1.101, 30.0]);
         for isa in Isa::available() {
             let found = dispatch!(isa, V => truncated_mean(V::load(&z)).lanes());
             for (z, found) in z.0.into_iter().zip(found.0) {
