@@ -20,3 +20,30 @@ cell_effect_prior.submort_pc <- function(model, grid, unit) {
     scale = list(new_term(unit, "sigma_age", "age")), correlation = if (correlated) "cor_age"
   )
 }
+
+# What Rust needs to find the distribution of any cell's effect given the rest.
+fit_effects <- function(fit) {
+  units <- fitted_units(fit)
+  priors <- lapply(units, function(unit) cell_effect_prior(fit$model, fit$grid, unit))
+  own <- fit_surface(fit, "u")
+  surface_of <- function(terms) {
+    with_terms <- function(patch, terms) replace(patch, "terms", list(terms))
+    replace(own, "patches", list(Map(with_terms, own$patches, terms)))
+  }
+  variable <- priors[[1]]$correlation
+  groups <- if (is.null(variable)) 0 else fit$grid$dims[["sex"]]
+  check_memory(
+    4 * groups^2 * total_draws(fit) * default_cores(), "The groups' correlations",
+    "Use fewer threads, with `options(mc.cores = )`."
+  )
+  with_group <- function(unit, group) {
+    first <- (group - 1) * groups * length(unit$index$age)
+    term <- new_term(unit, variable, c("age", "sex", "year"), first_column = first)
+    term$column_strides[["year"]] <- groups * term$column_strides[["year"]]
+    list(term)
+  }
+  list(
+    own = own, scale = surface_of(lapply(priors, `[[`, "scale")),
+    correlation = lapply(seq_len(groups), function(j) surface_of(lapply(units, with_group, j)))
+  )
+}

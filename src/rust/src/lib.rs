@@ -2,6 +2,7 @@
 
 use extendr_api::prelude::*;
 
+mod checking;
 mod demography;
 mod draws;
 mod fields;
@@ -13,6 +14,7 @@ mod session;
 extendr_module! {
     mod submort;
     use demography;
+    use checking;
     use draws;
     use forecast;
     use sample;

@@ -1,0 +1,97 @@
+//! Checking a fitted model against its data, one cell at a time.
+//!
+//! Everything here reads a [`Surface`], so it serves every model, and holds the draws of one cell
+//! for each thread.
+
+mod criteria;
+mod density;
+mod effects;
+mod predictive;
+mod psis;
+mod summary;
+
+use rayon::prelude::*;
+
+pub use criteria::{Criteria, deviance};
+pub use effects::Effects;
+pub use predictive::{Discrepancies, Replicator};
+pub use psis::{LeftOut, leave_out};
+pub use summary::{mean_and_variance, quantiles};
+
+use crate::Result;
+use crate::draws::Surface;
+use crate::error::require;
+use crate::likelihood::{Counts, Observation};
+use crate::simd::{Isa, Lanes, WIDTH};
+use crate::watch::Watch;
+
+/// A fit beside its data.
+pub struct Fitted<'a> {
+    pub surface: Surface<'a>,
+    counts: Counts<'a>,
+    /// Present if the cells' own effects are to be integrated out of the likelihood.
+    effects: Option<Effects<'a>>,
+    isa: Isa,
+}
+
+impl<'a> Fitted<'a> {
+    pub fn new(
+        surface: Surface<'a>,
+        counts: Counts<'a>,
+        effects: Option<Effects<'a>>,
+        isa: Isa,
+    ) -> Result<Self> {
+        require(counts.cells() == surface.cells(), "the counts do not match the draws")?;
+        Ok(Self { surface, counts, effects, isa })
+    }
+
+    /// A cell's data and the draws of its predictor.
+    fn read(&self, cell: usize) -> Result<(Observation, Vec<f64>)> {
+        let eta = read(&self.surface, cell)?;
+        Ok((self.counts.get(cell), eta))
+    }
+
+    /// The log probability of a cell's data in each draw, with its constant.
+    pub fn log_likelihood(&self, cell: usize) -> Result<Vec<f64>> {
+        let (seen, eta) = self.read(cell)?;
+        let family = self.surface.family;
+        let Some(effects) = &self.effects else {
+            return Ok(density::given_predictor(self.isa, family, seen, &eta));
+        };
+        let prior = effects.given_other_groups(cell)?;
+        let mean: Vec<f64> = (0..eta.len()).map(|d| eta[d] - prior.residual[d]).collect();
+        Ok(density::integrated(self.isa, family, seen, &eta, &mean, &prior.sd))
+    }
+}
+
+fn read(surface: &Surface, cell: usize) -> Result<Vec<f64>> {
+    let mut draws = vec![0.0; surface.draws];
+    require(surface.predictor(cell, &mut draws)?, "a cell has no draws")?;
+    Ok(draws)
+}
+
+/// Lays draws along the lanes. The last one fills the spare lanes, so that they are as
+/// well behaved as the rest.
+fn pack(draws: &[f64]) -> Vec<Lanes> {
+    let lanes = |run: &[f64]| Lanes(std::array::from_fn(|lane| run[lane.min(run.len() - 1)]));
+    draws.chunks(WIDTH).map(lanes).collect()
+}
+
+/// The `width` totals to which `add` contributes for each cell. The order of the additions does
+/// not depend on the threads.
+fn sum_over(
+    cells: &[usize],
+    width: usize,
+    watch: &Watch,
+    add: &(dyn Fn(usize, &mut [f64]) -> Result<()> + Sync),
+) -> Result<Vec<f64>> {
+    if cells.len() <= 256 {
+        watch.check()?;
+        let mut totals = vec![0.0; width];
+        return cells.iter().try_for_each(|&cell| add(cell, &mut totals)).map(|()| totals);
+    }
+    let halves: Vec<Vec<f64>> = (cells.par_chunks(cells.len().div_ceil(2)))
+        .map(|half| sum_over(half, width, watch, add))
+        .collect::<Result<_>>()?;
+    Ok(halves[0].iter().zip(&halves[1]).map(|(a, b)| a + b).collect())
+}
