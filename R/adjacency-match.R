@@ -24,7 +24,7 @@ complete_graph <- function(graph, areas) {
   if (any(loose_label(only_data) %in% loose_label(graph$labels))) {
     check_areas_match(areas, graph$labels)
   }
-  if (length(only_graph) > 0) {
+  if (may_be_misspelt(only_data, only_graph, length(areas))) {
     stop_submort(c(
       "The data and the adjacency each have areas that the other lacks.",
       x = "Only in the data: {list_labels(only_data)}.",
@@ -35,6 +35,19 @@ complete_graph <- function(graph, areas) {
   }
   graph$labels <- c(graph$labels, only_data)
   graph
+}
+
+# A wrong label leaves one name over on each side. Real islands are few, and look
+# like none of the areas that lack data. Codes always look alike, so only words count.
+may_be_misspelt <- function(only_data, only_graph, n_areas) {
+  if (length(only_graph) == 0) {
+    return(FALSE)
+  }
+  if (length(only_data) == length(only_graph) || length(only_data) > min(n_areas / 10, 200)) {
+    return(TRUE)
+  }
+  words <- fold_text(only_data[!grepl("[0-9]", only_data)])
+  any(utils::adist(words, fold_text(only_graph)) <= pmax(nchar(words) / 4, 1))
 }
 
 # Labels polygons by the column that names most of `areas`, or else by row name.

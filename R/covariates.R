@@ -52,7 +52,7 @@ settle_design <- function(covariates, grid) {
   check_covariates_known(is.na(table), !is.na(grid$population), grid, "is missing")
   places <- prod(grid$dims[c("area", "year")])
   place <- rep(seq_len(places), each = length(complete) / places)
-  example <- seq_len(places) * length(complete) / places
+  example <- seq_len(places) * (length(complete) / places)
   example[place[complete]] <- which(complete)
   same <- vctrs::vec_equal(table, vctrs::vec_slice(table, example[place]), na_equal = TRUE)
   by_cell <- !all(same[complete])

@@ -39,8 +39,9 @@
 #' is estimated. Islands and separate groups of areas are fitted, with a message.
 #'
 #' A list of pairs cannot show an area without neighbours, so an area of the data that it lacks is
-#' taken to be an island. If the list also has areas that the data lack, a label may be misspelt,
-#' and that is an error. Pair an island with itself to say that it is one.
+#' taken to be an island. It is an error instead if a label may be misspelt: the list also has
+#' areas that the data lack, and the two sets look alike, are of one size, or take in over a tenth
+#' of the data's areas. Pair an island with itself to say that it is one.
 #'
 #' The `region` of [fit_subnational()] does not cut the map or change the draws: neighbours share
 #' information across its borders. It labels the areas, so that results can be aggregated by it.
@@ -76,6 +77,10 @@
 #' areas <- unique(example_mortality$area)
 #' in_a_line <- data.frame(from = head(areas, -1), to = areas[-1])
 #' model_car(in_a_line, family = "poisson", priors = list(rho = prior_fixed(0.9)))
+#'
+#' oldest <- subset(example_mortality, age == "85+")
+#' fit <- fit_subnational(oldest, model_car(in_a_line, family = "poisson"), seed = 1, cores = 2)
+#' summary(fit)
 #' @export
 model_car <- function(adjacency, covariates = ~1, family = "binomial", car = "leroux",
                       priors = list()) {
@@ -145,7 +150,8 @@ settle_model.submort_car <- function(model, grid) {
 
 #' @export
 default_schedule.submort_car <- function(model, grid) {
-  list(draws = 250, warmup = 50, thin = 2)
+  # The posterior on a large map is nearly Gaussian, which the sampler exploits.
+  list(draws = 250, warmup = 30, thin = if (grid$dims[["area"]] > 1000) 1 else 2)
 }
 
 #' @export

@@ -19,3 +19,24 @@ design_of <- function(covariates, data, areas = NULL) {
   grid <- grid_of(data, needs = list(keep = covariate_columns(covariates), areas = areas))
   settle_design(covariates, grid)
 }
+
+# Binomial deaths on a lattice, with a smooth `level` and `slope` in each area.
+car_table <- function(side = 6, years = 2011:2016, population = 20000) {
+  withr::local_seed(1)
+  data <- expand.grid(area = seq_len(side^2), year = years)
+  centred <- function(x) x - mean(x)
+  data$level <- 0.3 * centred(sin((data$area - 1) %% side))
+  data$slope <- 0.2 * centred((data$area - 1) %/% side)
+  data$x <- stats::rnorm(nrow(data))
+  time <- centred(data$year) / length(years)
+  data$truth <- stats::plogis(-4 + 0.2 * data$x + data$level + (data$slope - 0.1) * time)
+  data$population <- population
+  data$deaths <- stats::rbinom(nrow(data), population, data$truth)
+  data$area <- paste0("a", data$area)
+  data
+}
+
+fit_lattice <- function(data = car_table(), ..., map = lattice_map(6), cores = 1, region = NULL) {
+  model <- model_car(map, ...)
+  fit_subnational(data, model, region = region, seed = 1, cores = cores, quiet = TRUE)
+}

@@ -32,3 +32,11 @@ test_that("a row of totals is not taken for an island", {
   data <- rbind(data, within(data[data$area == "A", ], area <- "Total"))
   expect_equal(suppressMessages(graph_of(line_map, data))$labels, LETTERS[1:4])
 })
+
+test_that("on a large map, islands and areas without data can occur together", {
+  graph <- as_graph(rbind(lattice_map(6), c("a1", "Northfield")))
+  areas <- paste0("a", 1:36)
+  expect_length(complete_graph(graph, c(areas, "Skye", "Mull"))$labels, 39)
+  expect_error(complete_graph(graph, c(areas, "Skye", "Northfeld")), "Northfield")
+  expect_error(complete_graph(graph, c(areas, 1:9)), "Northfield")
+})

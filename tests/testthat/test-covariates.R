@@ -61,3 +61,8 @@ test_that("cells with no row borrow their covariates", {
   expect_match(messages, "no row in the data", all = FALSE)
   expect_equal(design$x[1:5 * 5, "x"], 7.5 + 1:5 / 10)
 })
+
+test_that("a country's worth of areas and years raises no warning", {
+  data <- expand.grid(area = 1:3000, year = 2001:2018, age = "0+", deaths = 1, population = 9)
+  expect_equal(expect_silent(design_of(~year, data))$x[, "year"], data$year)
+})

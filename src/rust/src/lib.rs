@@ -2,6 +2,7 @@
 
 use extendr_api::prelude::*;
 
+mod car;
 mod checking;
 mod demography;
 mod draws;

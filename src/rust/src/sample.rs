@@ -12,6 +12,7 @@ use crate::session::{allocate_bytes, in_pool_reporting, named, respond};
 /// Each model has one line here.
 fn problem<'a>(job: &Fields<'a>) -> Result<Box<dyn Problem + 'a>> {
     match job.setting::<String>("sampler")?.as_str() {
+        "car" => crate::car::problem(job),
         "pc" => crate::pc::problem(job),
         other => Err(Error::Invalid(format!("there is no sampler called {other}"))),
     }

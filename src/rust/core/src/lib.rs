@@ -6,6 +6,7 @@
 // Numeric kernels index several arrays by one counter, which iterators would obscure.
 #![allow(clippy::needless_range_loop)]
 
+pub mod car;
 pub mod checking;
 pub mod demography;
 pub mod diagnostics;

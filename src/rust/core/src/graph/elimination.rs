@@ -121,6 +121,20 @@ impl Factor<'_> {
         }
     }
 
+    /// Replaces each vector `x` by `L^-1 x`, several at a time.
+    pub fn forward_all(&self, vectors: &mut [Vec<f64>]) {
+        for few in vectors.chunks_mut(4) {
+            let mut rows = vec![[0.0; 4]; self.scales.len()];
+            for (k, vector) in few.iter().enumerate() {
+                rows.iter_mut().zip(vector).for_each(|(row, &x)| row[k] = x);
+            }
+            self.forward_many(&mut rows);
+            for (k, vector) in few.iter_mut().enumerate() {
+                rows.iter().zip(vector).for_each(|(row, x)| *x = row[k]);
+            }
+        }
+    }
+
     /// Replaces `x` by `L^-1 x`.
     pub fn forward(&self, x: &mut [f64]) {
         self.forward_many::<1>(x.as_chunks_mut().0);
