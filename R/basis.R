@@ -11,6 +11,18 @@
 #' The ages of a basis are matched to those of the data by their meaning, in any order. Where the
 #' reference has finer groups that nest in the data's, its rates are regrouped and decomposed again.
 #'
+#' @section The default basis:
+#' With `basis = NULL` a model derives its basis from the data: one curve for each sex and year,
+#' pooled over all areas. Each is smoothed toward the sex's curve over all years, and that toward
+#' the shape of the United States' rates in [survival::survexp.us], which matters only at ages with
+#' few deaths. Where the data have fewer curves than components, the ways in which the United
+#' States' rates have varied supply the rest. There are never more components than ages.
+#'
+#' On held-out deaths from Sweden, Portugal, and England and Wales, this predicts better than the
+#' raw pooled curves or the United States' rates alone. The intervals treat the basis as known,
+#' which makes them somewhat too narrow when all the areas together have few deaths. Give a basis
+#' from national rates then.
+#'
 #' @param reference A data frame with an `age` column and either `mx` or both `deaths` and
 #'   `population`, in which the other columns (such as `year` and `sex`) tell the curves apart. Or a
 #'   numeric matrix of rates or log rates, with one curve to a row and age labels as column names.
@@ -29,8 +41,9 @@ mortality_basis <- function(reference, n_components = 3) {
   new_basis(curves$log_mx, curves$keys, n_components, source)
 }
 
-new_basis <- function(log_mx, keys, n_components, source) {
-  parts <- svd(log_mx, nu = 0)
+# `filler` is further rows that take part in the decomposition but are not curves.
+new_basis <- function(log_mx, keys, n_components, source, filler = NULL) {
+  parts <- svd(rbind(log_mx, filler), nu = 0)
   rank <- sum(parts$d > 1e-10 * parts$d[1])
   if (n_components > rank) {
     stop_submort(c(

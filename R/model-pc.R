@@ -122,7 +122,7 @@ settle_model.submort_pc <- function(model, grid) {
 
 #' @export
 default_schedule.submort_pc <- function(model, grid) {
-  list(draws = 250, warmup = 150, thin = 2)
+  list(draws = 250, warmup = 120, thin = 3)
 }
 
 #' @export

@@ -124,7 +124,7 @@ impl<'a> Sampler<'a> {
                 .collect(),
             age_guides: age_covariances.iter().map(guide).collect(),
             totals: settings.constrain_totals.then(|| Totals::new(model)),
-            tuning: Tuning::new(shape, years),
+            tuning: Tuning::new(model, shape),
             tallies: Tallies::default(),
             scratch: Scratch {
                 evidence: Evidence::new(shape, years),
@@ -150,9 +150,8 @@ impl<'a> Sampler<'a> {
     pub fn rebuild_rows(&mut self) {
         for (index, row) in self.rows.iter_mut().enumerate() {
             let (age, year) = (index % self.model.ages, index / self.model.ages);
-            self.scratch.numbers.clear();
-            self.scratch.numbers.extend(self.age_covariances[age][year].precision());
-            row.rebuild(self.shape, &self.scratch.numbers);
+            let prior = self.age_covariances[age][year].precision_in(&mut self.scratch.numbers);
+            row.rebuild(self.shape, prior);
         }
     }
 
@@ -210,6 +209,9 @@ impl Chain for Sampler<'_> {
         }
         for age in 0..self.model.ages {
             self.move_age_covariances(age);
+            if uniform(&mut self.rng) < self.tuning.stretching[age] {
+                self.stretch_age(age);
+            }
         }
         Ok(())
     }

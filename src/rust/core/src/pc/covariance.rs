@@ -12,7 +12,7 @@ use crate::simd::cholesky::{packed, triangle};
 use crate::slice::slice_sample_within;
 
 /// The smallest `sigma_beta` or `sigma_age`.
-const FLOOR: f64 = 1e-8;
+pub const FLOOR: f64 = 1e-8;
 
 #[derive(Debug)]
 pub struct Covariance {
@@ -47,6 +47,12 @@ impl Covariance {
     pub fn precision(&self) -> impl Iterator<Item = f64> {
         let precision = 1.0 / (self.scale * self.scale);
         self.inverse.iter().map(move |entry| entry * precision)
+    }
+
+    pub fn precision_in<'a>(&self, room: &'a mut Vec<f64>) -> &'a [f64] {
+        room.clear();
+        room.extend(self.precision());
+        room
     }
 
     /// The packed Cholesky factor of the correlation matrix.

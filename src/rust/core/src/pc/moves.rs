@@ -6,15 +6,16 @@ use rand::RngExt;
 
 use super::Variation;
 use super::chain::{Sampler, Series};
-use super::covariance::{Covariance, Updater, in_order};
+use super::covariance::{Covariance, FLOOR, Updater, in_order};
 use super::guide::Guide;
 use crate::dispatch;
-use crate::random::{accept, uniform};
+use crate::random::{accept, normal, uniform};
 use crate::simd::cholesky::packed;
 use crate::simd::{Lanes, WIDTH};
 
 /// Passes over the components for each pass over the cells. They mix slowest and cost least.
 const SCANS: usize = 2;
+const STRETCHES: usize = 3;
 
 /// Writes the packed prior precision of a year's coefficients, which is block diagonal.
 fn coefficient_prior(covariances: &[Series], year: usize, groups: usize, out: &mut [f64]) {
@@ -289,10 +290,9 @@ impl Sampler<'_> {
         }
         let mut change = 0.0;
         for (year, row) in self.rows[age..].iter_mut().step_by(ages).enumerate() {
-            scratch.numbers.clear();
-            scratch.numbers.extend(series[year].precision());
+            let precision = series[year].precision_in(&mut scratch.numbers);
             let beta = &self.coefficients[year].beta;
-            change += row.rescale(shape, basis, beta, &scratch.numbers, &mut scratch.factors[year]);
+            change += row.rescale(shape, basis, beta, precision, &mut scratch.factors[year]);
         }
         let accepted = self.decide(change);
         if self.tallies.sigma_age.count(accepted) {
@@ -304,6 +304,31 @@ impl Sampler<'_> {
             }
         } else {
             std::mem::swap(&mut self.age_covariances[age], &mut self.scratch.age_covariances);
+            self.tuning.age_refusals[age] += 1;
+        }
+    }
+
+    /// An age's `u` and `sigma_age` given `beta`, by moves that do not rely on the stand-in. In a
+    /// small region with hardly a death at this age, the scale's posterior reaches far out.
+    pub fn stretch_age(&mut self, age: usize) {
+        let (shape, ages, prior) = (self.shape, self.model.ages, self.model.settings.priors.sigma_age);
+        let (basis, precision) = (&self.model.basis[age], &mut self.scratch.numbers);
+        let series = &mut self.age_covariances[age];
+        for _ in 0..STRETCHES {
+            let (scale, ratio) = (series[0].scale, normal(&mut self.rng).exp());
+            let mut log_ratio = prior.log_density(scale * ratio) - prior.log_density(scale) + ratio.ln();
+            for (year, row) in self.rows[age..].iter_mut().step_by(ages).enumerate() {
+                let (beta, precision) = (&self.coefficients[year].beta, series[year].precision_in(precision));
+                row.redraw_from_prior(shape, basis, beta, precision, &mut self.lane_rng);
+                log_ratio += row.stretch(shape, basis, beta, precision, ratio);
+            }
+            if scale * ratio > FLOOR && accept(&mut self.rng, log_ratio) {
+                series.iter_mut().for_each(|year| year.scale = scale * ratio);
+                self.rows[age..].iter_mut().step_by(ages).for_each(|row| row.accept());
+            }
+        }
+        for (row, year) in self.rows[age..].iter_mut().step_by(ages).zip(series) {
+            row.rebuild(shape, year.precision_in(precision));
         }
     }
 }

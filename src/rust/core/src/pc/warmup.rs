@@ -3,6 +3,7 @@
 //! A cell's stand-in takes the posterior means of its curvature and slope, so that the remainder
 //! has neither on average.
 
+use super::Model;
 use super::chain::{Sampler, Tallies};
 use super::shape::Shape;
 use crate::likelihood::Family;
@@ -26,6 +27,9 @@ pub struct Tuning {
     pub wandering: Vec<f64>,
     /// By year and area, the fresh draws refused in this window.
     pub refusals: Vec<Vec<u32>>,
+    /// By age, the share of sweeps that stretch `u`, and the new scales refused in this window.
+    pub stretching: Vec<f64>,
+    pub age_refusals: Vec<u32>,
     /// For every vector of cells, sums over this window of the curvature, the slope less the
     /// deaths, and the log rate.
     sums: Vec<[Lanes; 3]>,
@@ -33,17 +37,28 @@ pub struct Tuning {
 }
 
 impl Tuning {
-    pub fn new(shape: Shape, years: usize) -> Self {
+    pub fn new(model: &Model, shape: Shape) -> Self {
+        let &Model { ages, years, .. } = model;
         Self {
             lenient: false,
             mu_renewal: 1.0,
             mu_accepted: true,
             wandering: vec![LEAST_WANDERING; years],
             refusals: vec![vec![0; shape.blocks * WIDTH]; years],
+            stretching: (0..ages).map(|age| least_stretching(model, age)).collect(),
+            age_refusals: vec![0; ages],
             sums: Vec::new(),
             sweeps: 0,
         }
     }
+}
+
+/// The fewer the cells with deaths at an age, the further its scale can stray. A short warm-up
+/// may never see that, so this goes by the data.
+fn least_stretching(model: &Model, age: usize) -> f64 {
+    let cells = (age..model.counts.cells()).step_by(model.ages);
+    let with_deaths = cells.filter(|&cell| model.counts.get(cell).lower > 0.0).count();
+    (6.0 / with_deaths as f64).powi(2).min(1.0)
 }
 
 impl Sampler<'_> {
@@ -109,9 +124,13 @@ impl Sampler<'_> {
 
     fn end_window(&mut self) {
         let tuning = &mut self.tuning;
+        let need = |refusals: u32| 3.0 * (f64::from(refusals) / tuning.sweeps as f64 - 0.2);
+        for (age, refusals) in tuning.age_refusals.iter_mut().enumerate() {
+            let least = least_stretching(self.model, age);
+            tuning.stretching[age] = need(std::mem::take(refusals)).max(least);
+        }
         for (share, refusals) in tuning.wandering.iter_mut().zip(&mut tuning.refusals) {
-            let worst = refusals.iter().max().map_or(0.0, |&most| most.into());
-            *share = (3.0 * (worst / tuning.sweeps as f64 - 0.2)).clamp(LEAST_WANDERING, 1.0);
+            *share = need(refusals.iter().copied().max().unwrap_or(0)).max(LEAST_WANDERING);
             refusals.fill(0);
         }
         let guides = self.trend.guides.iter_mut().chain(&mut self.beta_guides);

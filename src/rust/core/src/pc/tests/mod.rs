@@ -145,6 +145,7 @@ exact! {
     fresh_latents_are_exact: joint(), |s| (0..4).for_each(|t| s.move_latents(t));
     wandering_is_exact: joint(), |s| (0..4).for_each(|t| s.wander(t));
     age_covariances_are_exact: joint(), |s| (0..AGES).for_each(|x| s.move_age_covariances(x));
+    stretching_is_exact: joint(), |s| (0..AGES).for_each(|x| s.stretch_age(x));
     the_joint_sweep_is_exact: with(|c| c.components = 4), sweep;
     the_pc_sweep_is_exact: with(|c| (c.groups, c.components, c.areas) = (1, 3, 10)), sweep;
     five_groups_are_exact: with(|c| (c.groups, c.years, c.settings.priors.cor_age.eta) = (5, 1, 1.2)), sweep;

@@ -5,14 +5,15 @@
 //! mean `Q^-1 z`, where `z = b - w f`. With `Q = L L'` their standardised value is
 //! `L' u - L^-1 z`.
 
+mod tails;
+
 use super::evidence::Evidence;
 use super::shape::{Shape, by_groups};
 use crate::likelihood::{Cells, Family};
-use crate::random::LaneRng;
 use crate::simd::cholesky::{
     factorise, packed, solve, solve_lower, solve_upper, times_upper, triangle,
 };
-use crate::simd::{Lanes, Vector, ln};
+use crate::simd::{Lanes, Vector};
 
 /// The exact likelihood and its stand-in. Both run by group, then block.
 pub struct Likelihood {
@@ -238,42 +239,6 @@ impl Row {
                 change += new - V::load(&old[n]);
             }
             change.sum()
-        })
-    }
-
-    /// A random-walk Metropolis step of each area's `u`, which leaves its exact conditional
-    /// distribution invariant. It reaches tails that are heavier than the stand-in's.
-    pub fn wander(
-        &mut self,
-        shape: Shape,
-        basis: &[f64],
-        beta: &[Lanes],
-        steps: &[Lanes],
-        rng: &mut LaneRng,
-    ) {
-        let Self { likelihood, state, proposal, factor } = self;
-        by_groups!(shape, V, n, [f, z, x] => {
-            for block in 0..shape.blocks {
-                let (old, factor) = (part_mut(state, block, n + 1), part(factor, block, triangle(n)));
-                combine(basis, beta, block, f);
-                standardise(likelihood, block, factor, old, f, z, x);
-                let mut log_ratio = -V::load(&old[n]);
-                for (x, step) in x.iter_mut().zip(part(steps, block, n)) {
-                    let step = V::load(step);
-                    log_ratio = step.neg_mul_add(V::splat(0.5).mul_add(step, *x), log_ratio);
-                    *x = step;
-                }
-                solve_upper(factor, x);
-                for s in 0..n {
-                    x[s] += V::load(&old[s]);
-                }
-                let new = part_mut(proposal, block, n + 1);
-                log_ratio += likelihood.settle(block, x, new);
-                let level = ln(rng.uniform::<V>());
-                for (old, new) in old.iter_mut().zip(new) {
-                    *old = level.if_below(log_ratio, V::load(new), V::load(old)).lanes();
-                }
-            }
         })
     }
 
