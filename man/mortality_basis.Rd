@@ -31,6 +31,20 @@ left out.
 The ages of a basis are matched to those of the data by their meaning, in any order. Where the
 reference has finer groups that nest in the data's, its rates are regrouped and decomposed again.
 }
+\section{The default basis}{
+
+With \code{basis = NULL} a model derives its basis from the data: one curve for each sex and year,
+pooled over all areas. Each is smoothed toward the sex's curve over all years, and that toward
+the shape of the United States' rates in \link[survival:survexp.us]{survival::survexp.us}, which matters only at ages with
+few deaths. Where the data have fewer curves than components, the ways in which the United
+States' rates have varied supply the rest. There are never more components than ages.
+
+On held-out deaths from Sweden, Portugal, and England and Wales, this predicts better than the
+raw pooled curves or the United States' rates alone. The intervals treat the basis as known,
+which makes them somewhat too narrow when all the areas together have few deaths. Give a basis
+from national rates then.
+}
+
 \examples{
 national <- aggregate(cbind(deaths, population) ~ age + sex + year, example_mortality, sum)
 mortality_basis(national, n_components = 3)

@@ -311,14 +311,17 @@ impl Sampler<'_> {
     /// An age's `u` and `sigma_age` given `beta`, by moves that do not rely on the stand-in. In a
     /// small region with hardly a death at this age, the scale's posterior reaches far out.
     pub fn stretch_age(&mut self, age: usize) {
-        let (shape, ages, prior) = (self.shape, self.model.ages, self.model.settings.priors.sigma_age);
+        let (shape, ages, prior) =
+            (self.shape, self.model.ages, self.model.settings.priors.sigma_age);
         let (basis, precision) = (&self.model.basis[age], &mut self.scratch.numbers);
         let series = &mut self.age_covariances[age];
         for _ in 0..STRETCHES {
             let (scale, ratio) = (series[0].scale, normal(&mut self.rng).exp());
-            let mut log_ratio = prior.log_density(scale * ratio) - prior.log_density(scale) + ratio.ln();
+            let mut log_ratio =
+                prior.log_density(scale * ratio) - prior.log_density(scale) + ratio.ln();
             for (year, row) in self.rows[age..].iter_mut().step_by(ages).enumerate() {
-                let (beta, precision) = (&self.coefficients[year].beta, series[year].precision_in(precision));
+                let (beta, precision) =
+                    (&self.coefficients[year].beta, series[year].precision_in(precision));
                 row.redraw_from_prior(shape, basis, beta, precision, &mut self.lane_rng);
                 log_ratio += row.stretch(shape, basis, beta, precision, ratio);
             }

@@ -43,7 +43,6 @@ impl Row {
         })
     }
 
-
     /// Proposes each area's `u` afresh from its `prior`, which leaves its exact conditional
     /// distribution invariant.
     pub fn redraw_from_prior(
