@@ -49,3 +49,14 @@ projected_mu <- function(case, sex = NULL) {
 cpu_seconds <- function(code) {
   sum(system.time(code)[c("user.self", "sys.self", "user.child", "sys.child")], na.rm = TRUE)
 }
+
+# The panels on which defaults are judged, with no `region`.
+real_panels <- function() {
+  portugal <- read_panel("portugal_municipalities")
+  list(
+    "Swedish municipalities" = read_panel("sweden_municipalities"),
+    "Swedish counties" = read_panel("sweden_counties"),
+    "Portugal 2016-2023" = portugal[portugal$year %in% 2016:2023, ],
+    "England and Wales" = read_panel("england_wales_2014")
+  )
+}
