@@ -3,13 +3,18 @@
 #' `print()` says what was fitted to what, and whether the chains converged. `summary()` adds the
 #' parameters by which convergence is judged: the means, coefficients, scales and correlations.
 #'
+#' `geweke` is Geweke's z score, which compares the first tenth of a chain with its last half as
+#' `coda::geweke.diag()` does, for the chain in which it is furthest from zero. It is noisy: with
+#' four chains of the default length it passes 2 for about one converged parameter in four. So
+#' convergence is judged by `rhat` and `ess_bulk`.
+#'
 #' @param object,x A `submort_fit`, from [fit_subnational()].
 #' @param level Number between 0 and 1: the probability of each central interval.
 #' @param ... Not used.
 #' @return `summary()` returns a list of class `summary.submort_fit`. Its `parameters` is a tibble
 #'   with one row for each parameter: `variable`, its labels, `estimate` (the median), `mean`, `sd`,
-#'   `lower`, `upper`, `rhat` and `ess_bulk`. Its `acceptance` is the share of proposals that each
-#'   of the sampler's moves accepted.
+#'   `lower`, `upper`, `rhat`, `ess_bulk` and `geweke`. Its `acceptance` is the share of proposals
+#'   that each of the sampler's moves accepted.
 #' @references
 #' Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Buerkner, P.-C. (2021).
 #' Rank-normalization, folding, and localization. *Bayesian Analysis*, 16(2), 667-718.
@@ -25,7 +30,7 @@ summary.submort_fit <- function(object, level = 0.95, ...) {
   found <- fit_diagnostics(object)
   parts <- vctrs::vec_split(found, found[c("unit", "variable")])$val
   parameters <- vctrs::vec_rbind(!!!lapply(parts, summarise_parameters, object, level))
-  statistics <- c("estimate", "mean", "sd", "lower", "upper", "rhat", "ess_bulk")
+  statistics <- c("estimate", "mean", "sd", "lower", "upper", "rhat", "ess_bulk", "geweke")
   rows <- order(match(parameters$variable, found$variable))
   structure(
     list(
@@ -46,7 +51,8 @@ summarise_parameters <- function(found, fit, level) {
   tibble::tibble(
     variable = variable, !!!column_labels(fit, unit, variable, found$column),
     estimate = limits[1, ], mean = colMeans(draws), sd = apply(draws, 2, stats::sd),
-    lower = limits[2, ], upper = limits[3, ], rhat = found$rhat, ess_bulk = found$ess_bulk
+    lower = limits[2, ], upper = limits[3, ], rhat = found$rhat, ess_bulk = found$ess_bulk,
+    geweke = geweke_z(draws, fit$schedule$chains)
   )
 }
 

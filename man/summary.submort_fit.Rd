@@ -19,12 +19,18 @@
 \value{
 \code{summary()} returns a list of class \code{summary.submort_fit}. Its \code{parameters} is a tibble
 with one row for each parameter: \code{variable}, its labels, \code{estimate} (the median), \code{mean}, \code{sd},
-\code{lower}, \code{upper}, \code{rhat} and \code{ess_bulk}. Its \code{acceptance} is the share of proposals that each
-of the sampler's moves accepted.
+\code{lower}, \code{upper}, \code{rhat}, \code{ess_bulk} and \code{geweke}. Its \code{acceptance} is the share of proposals
+that each of the sampler's moves accepted.
 }
 \description{
 \code{print()} says what was fitted to what, and whether the chains converged. \code{summary()} adds the
 parameters by which convergence is judged: the means, coefficients, scales and correlations.
+}
+\details{
+\code{geweke} is Geweke's z score, which compares the first tenth of a chain with its last half as
+\code{coda::geweke.diag()} does, for the chain in which it is furthest from zero. It is noisy: with
+four chains of the default length it passes 2 for about one converged parameter in four. So
+convergence is judged by \code{rhat} and \code{ess_bulk}.
 }
 \examples{
 north <- subset(example_mortality, region == "North" & year >= 2019)

@@ -54,3 +54,11 @@ fit_car_case <- function(case, ...) {
   )
   list(fit = fit, parameters = parameters, cost = cost)
 }
+
+# The most memory that this process has held so far. NA except on Linux.
+peak_megabytes <- function() {
+  if (!file.exists("/proc/self/status")) {
+    return(NA_real_)
+  }
+  as.double(gsub("\\D", "", grep("^VmHWM", readLines("/proc/self/status"), value = TRUE))) / 1024
+}
