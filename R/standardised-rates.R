@@ -22,9 +22,9 @@
 #'   a data frame with a column `age` and one numeric column of weights.
 #' @param from,to `NULL`, or a number: the age at which the rate starts, and before which it stops.
 #'   `to = 75` gives the rate under 75.
-#' @param per Positive number: the person-years in the denominator.
+#' @param multiplier Positive number: the person-years in the denominator.
 #' @return A tibble with the keys, `estimate` (the median), `mean`, `lower` and `upper`, in deaths
-#'   per `per` person-years.
+#'   per `multiplier` person-years.
 #' @family results
 #' @examples
 #' north <- subset(example_mortality, region == "North" & year >= 2019)
@@ -33,9 +33,9 @@
 #' standardised_rates(fit, c("0-14" = 20, "15-64" = 65, "65+" = 15), by = c("setting", "year"))
 #' @export
 standardised_rates <- function(fit, standard = "european", level = 0.95, by = NULL, periods = NULL,
-                               ..., from = NULL, to = NULL, per = 100000, draws = FALSE) {
+                               ..., from = NULL, to = NULL, multiplier = 100000, draws = FALSE) {
   check_estimates(fit)
-  measure <- standardised_measure(fit$grid, standard, from, to, per)
+  measure <- standardised_measure(fit$grid, standard, from, to, multiplier)
   populations <- define_populations(fit$grid, by, periods, rlang::list2(...))
   tabulate_measure(fit, populations, measure, level, draws)
 }
@@ -80,7 +80,7 @@ read_standard <- function(standard) {
   groups[by_age, ]
 }
 
-standardised_measure <- function(grid, standard, from, to, per) {
+standardised_measure <- function(grid, standard, from, to, multiplier) {
   ages <- check_has_ages(grid)
   first <- if (is.null(from)) 1 else match_ages(check_number(from), ages$start, "from")
   last <- if (is.null(to)) nrow(ages) else match_ages(to, ages$start + ages$width, "to")
@@ -105,7 +105,7 @@ standardised_measure <- function(grid, standard, from, to, per) {
   weights <- c(summed, holders$weight)
   if (sum(weights) == 0) stop_submort("{.arg standard} gives no weight to the ages of the fit.")
   new_measure(
-    list(kind = "standardised", weights = check_positive(per) * weights / sum(weights)),
+    list(kind = "standardised", weights = check_positive(multiplier) * weights / sum(weights)),
     c(as.list((first:last)[whole]), unname(split(parts, within)))
   )
 }

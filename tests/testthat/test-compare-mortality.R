@@ -51,7 +51,7 @@ test_that("every measure takes its own arguments", {
     found <- compare_mortality(fit, c(sex = "male"), measure, ..., by = "sex")
     expect_summarises(found, each[1, ] - each[2, ])
   }
-  check("standardised_rates", standard = "us", to = 75)
+  check("standardised_rates", standard = "us", to = 75, multiplier = 1)
   check("death_probability", from = 30, to = 70)
   check("life_expectancy", open = "kannisto")
 })

@@ -10,19 +10,19 @@ test_that("a finer standard is summed", {
   weights <- standard_populations()$european
   weights <- c(weights[1:18], 2500)
   expect_summarises(overall(), rates %*% weights)
-  expect_summarises(overall(to = 75, per = 1), rates[, 1:16] %*% prop.table(weights[1:16]))
+  expect_summarises(overall(to = 75, multiplier = 1), rates[, 1:16] %*% prop.table(weights[1:16]))
 })
 
 test_that("under a coarser standard the rates are pooled by population", {
   weights <- standard_populations()$who
   young <- rates[, 1:2] %*% prop.table(rowSums(fit$grid$population)[1:2])
   expected <- cbind(young, rates[, -(1:2)]) %*% prop.table(c(weights[1:17], 635))
-  expect_summarises(overall("who", per = 1), expected)
+  expect_summarises(overall("who", multiplier = 1), expected)
 })
 
 test_that("a user's standard is matched by age, not by position", {
   weights <- stats::setNames(1:19, base_ages)
-  expect_summarises(overall(rev(weights), per = 190), rates %*% weights)
+  expect_summarises(overall(rev(weights), multiplier = 190), rates %*% weights)
   expect_equal(overall(data.frame(age = rev(base_starts), people = 19:1)), overall(weights))
 })
 
