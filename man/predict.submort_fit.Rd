@@ -41,8 +41,9 @@ and each year has new coefficients and cell effects, with the scales and correla
 year of data. No area carries its own deviation forward, so the areas of a region share one
 forecast distribution. After \eqn{h} years the walk's variance is
 \eqn{\sigma_\mu^2 h (h + 1) (2 h + 1) / 6}: intervals widen fast, and a shock in the last two
-years is taken for a trend. A fit without pooling, without smoothing or with fewer than three
-years has no walk, and cannot be forecast.
+years is taken for a trend. Few years say little about \eqn{\sigma_\mu}, so that a flat prior
+on it gives very wide intervals. A fit without pooling, without smoothing or with fewer than
+three years has no walk, and cannot be forecast.
 
 Under \code{\link[=model_car]{model_car()}}, each area's straight line goes on, with the future covariates. Nothing new
 is drawn: the intervals hold the uncertainty of the line, but no departures from it. A fit to one

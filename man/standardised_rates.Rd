@@ -13,7 +13,7 @@ standardised_rates(
   ...,
   from = NULL,
   to = NULL,
-  per = 1e+05,
+  multiplier = 1e+05,
   draws = FALSE
 )
 }
@@ -39,14 +39,14 @@ such as \code{year = 2020} or \code{region = "North"}.}
 \item{from, to}{\code{NULL}, or a number: the age at which the rate starts, and before which it stops.
 \code{to = 75} gives the rate under 75.}
 
-\item{per}{Positive number: the person-years in the denominator.}
+\item{multiplier}{Positive number: the person-years in the denominator.}
 
 \item{draws}{\code{TRUE} adds a matrix column \code{draws}, with a column for each draw in the order of
 \code{\link[=extract_draws]{extract_draws()}}.}
 }
 \value{
 A tibble with the keys, \code{estimate} (the median), \code{mean}, \code{lower} and \code{upper}, in deaths
-per \code{per} person-years.
+per \code{multiplier} person-years.
 }
 \description{
 The death rate that each population would have with a standard age structure:
