@@ -36,6 +36,16 @@ check_grid_size <- function(keys, n_rows, sparse = TRUE) {
   )
 }
 
+check_group_count <- function(key, most) {
+  if (length(key$labels) > most) {
+    stop_submort(c(
+      "This model fits at most {most} groups together.",
+      x = "Column {.field {key$column}} has {length(key$labels)}: {list_labels(key$labels)}.",
+      i = "Merge groups, or use {.code model = \"pc\"}, which fits each alone."
+    ), class = "submort_error_limit")
+  }
+}
+
 is_sparse_table <- function(n_rows, n_areas, cells) {
   one_row_each <- n_areas == n_rows && n_rows > 50 && cells >= 10 * n_rows
   one_row_each || (cells > 1e5 && cells > 50 * n_rows)

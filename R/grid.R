@@ -2,7 +2,8 @@
 #
 # `columns` names the column of each role (deaths, population, age, area, year,
 # sex, region). `needs` is what the model asks for: `age` (contiguous age groups),
-# `family`, `areas` (the adjacency's labels, or NULL) and `keep` (further columns).
+# `family`, `areas` (the adjacency's labels, or NULL), `keep` (further columns)
+# and `groups` (the most that it can fit, or NULL).
 #
 # The grid is a plain list:
 #   dims          sizes of age, sex, area and year; 1 for an absent dimension
@@ -22,13 +23,14 @@ build_grid <- function(data, columns, needs, suppressed = NULL, absent = "unobse
   check_absent(absent, suppressed)
   needs <- list(
     age = !isFALSE(needs[["age"]]), family = needs[["family"]] %||% "poisson",
-    areas = needs[["areas"]], keep = needs[["keep"]]
+    areas = needs[["areas"]], keep = needs[["keep"]], groups = needs[["groups"]] %||% Inf
   )
   columns <- find_columns(data, columns, needs)
   table <- read_keys(data, columns)
   axes <- order_axes(table$keys, needs)
   keys <- axes$keys
   check_grid_size(keys, length(table$rows), sparse = FALSE)
+  check_group_count(keys$sex, needs$groups)
   regions <- area_regions(keys)
 
   roles <- rlang::set_names(c("age", "sex", "area", "year"))

@@ -3,8 +3,8 @@
 # All US counties by single year of age, sex and 50 years make 32 million cells.
 limits <- function() {
   list(
-    cells = 2e8, groups = 200, years = 1000, components = 30, draws = 1e6,
-    count = 1e12, interval = 1000, file_size = 2e9
+    cells = 2e8, groups = 200, joint_groups = 24, years = 1000, components = 30,
+    draws = 1e6, count = 1e12, interval = 1000, file_size = 2e9
   )
 }
 

@@ -110,7 +110,7 @@ new_pc_model <- function(name, basis, n_components, pooling, smoothing, constrai
 
 #' @export
 grid_needs.submort_pc <- function(model, areas) {
-  list(age = TRUE, family = "poisson")
+  list(age = TRUE, family = "poisson", groups = if (model$name == "joint") limits()$joint_groups)
 }
 
 #' @export

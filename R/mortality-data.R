@@ -85,7 +85,7 @@
 #' | What | At most |
 #' |---|---|
 #' | Cells (ages x groups x areas x years) | 200 million |
-#' | Groups in the `sex` column | 200 |
+#' | Groups in the `sex` column | 200; 24 for `model_joint()` |
 #' | Years, gaps included | 1,000 |
 #' | Components of a basis | 30 |
 #' | Draws | 1 million |

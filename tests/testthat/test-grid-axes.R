@@ -37,6 +37,7 @@ test_that("a grid past the limits is refused before it is built", {
     grid_of(transform(many, area = seq_along(area))), "almost none", "3,800 area", "ID"
   )
   expect_refusal(grid_of(transform(many, sex = seq_along(area))), "200 groups")
+  expect_refusal(fit_subnational(base_table(1:25), "joint"), "at most 24 groups", "has 25")
   huge <- data.frame(area = 1:1e5, age = 0:99, year = 1:50, deaths = 1, population = 1)
   expect_refusal(grid_of(huge), "500,000,000 cells")
   withr::local_options(submort.memory = 1000)
