@@ -50,7 +50,7 @@ guess_decimal <- function(text, sheet) {
 
 # Rewrites the text of the `values` (a list of columns) in the form that
 # parse_counts() reads. `line` is each row's place in the sheet.
-plain_numbers <- function(values, line, sheet, spec) {
+plain_count_text <- function(values, line, sheet, spec) {
   distinct <- unique(unlist(lapply(values, unique), use.names = FALSE))
   text <- ungroup_digits(fold_text(distinct))
   number <- read_decimal(text, spec$decimal_mark %||% guess_decimal(text, sheet))

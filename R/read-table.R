@@ -57,7 +57,7 @@ read_sheet_table <- function(sheet, wanted, spec) {
   if (!is.null(sheet$publisher)) spec$note(quote_labels(sheet$file), " is ", sheet$publisher, ".")
   body <- filter_body(read_body(sheet, layout, spec), sheet, spec)
   body <- settle_measure(body, sheet, layout$title, wanted, spec)
-  values <- plain_numbers(body$values, body$line, sheet, spec)
+  values <- plain_count_text(body$values, body$line, sheet, spec)
   keys <- standard_keys(body, sheet, spec)
   table <- keys$table
   table[names(values)] <- values
