@@ -1,0 +1,63 @@
+# What a picture shows when the user does not say.
+
+# The labels of at most `n` of the areas at the positions `among`, from the smallest to the
+# largest. Areas that have estimates and people come first.
+typical_areas <- function(fit, n, among = seq_len(fit$grid$dims[["area"]])) {
+  size <- area_sizes(fit$grid)
+  fitted <- unlist(lapply(fitted_units(fit), function(unit) unit$index$area))
+  usable <- among[among %in% fitted & size[among] > 0]
+  if (length(usable) > 0) among <- usable
+  fit$grid$labels$area[spread_over(among[order(size[among])], n)]
+}
+
+area_sizes <- function(grid) {
+  rowSums(colSums(grid$population, na.rm = TRUE, dims = 2))
+}
+
+largest_region <- function(fit) {
+  size <- area_sizes(fit$grid)
+  fitted <- unlist(lapply(fitted_units(fit), function(unit) unit$index$region))
+  sizes <- vapply(fitted, function(region) sum(size[fit$grid$region == region]), 0)
+  fit$grid$labels$region[fitted[which.max(sizes)]]
+}
+
+# `by` with the key `along` the axis. By default it keeps the areas, years and sexes.
+plot_by <- function(by, grid, along = character()) {
+  present <- function(keys) keys[lengths(grid$labels[keys]) > 0]
+  if (is.null(by)) by <- present(c("area", "year", "sex"))
+  if (is_area_groups(by)) by <- list(by, present(c("year", "sex")))
+  c(if (is.list(by)) by else list(by), list(present(as.character(along))))
+}
+
+# `wanted` with the last year, unless years were chosen or are pooled.
+with_last_year <- function(wanted, grid, by, periods) {
+  if (is.null(wanted[["year"]]) && is.null(periods) && "year" %in% read_by(by, grid)$names) {
+    wanted$year <- utils::tail(grid$labels$year, 1)
+  }
+  wanted
+}
+
+# `wanted` with a few areas, if each area would have a panel and none were chosen.
+with_typical_areas <- function(wanted, fit, by) {
+  keys <- read_by(by, fit$grid)
+  if (is.null(wanted[["area"]]) && "area" %in% keys$names) {
+    filters <- wanted[intersect(names(wanted), names(keys$areas))]
+    chosen <- define_populations(fit$grid, by, NULL, filters)$groupings$area$sets
+    wanted$area <- typical_areas(fit, 6, unlist(chosen))
+  }
+  wanted
+}
+
+result_key_columns <- function(table) {
+  table[setdiff(names(table), c(statistic_names, "draws"))]
+}
+
+# The selections that no key of the table shows, as they were pooled.
+pooled_selections <- function(wanted, table, populations) {
+  wanted[setdiff(intersect(names(wanted), names(populations$selected)), names(table))]
+}
+
+# Each row's panel, from the `keys` that vary. A lone area is still named by its panel.
+result_panels <- function(keys) {
+  in_order(key_text(keys[union(intersect("area", names(keys)), varying_columns(keys))]))
+}

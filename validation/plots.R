@@ -1,0 +1,90 @@
+# Draws every picture from the real panels into output/plots/, and stops if one gives a warning
+# or a message. Look at them after changing R/plot*.R.
+#
+#   Rscript validation/plots.R [pattern of the pictures' names]
+#
+# Fits are kept in output/fits/. Delete that folder to fit again.
+
+pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+source("bench/lib/cases.R")
+for (folder in c("output/plots", "output/fits")) dir.create(folder, FALSE, recursive = TRUE)
+pattern <- c(commandArgs(trailingOnly = TRUE), "")[1]
+
+# Defines `name` as a fit that is read or made when a picture first needs it.
+lazy_fit <- function(name, ...) {
+  delayedAssign(name, assign.env = globalenv(), {
+    path <- file.path("output/fits", paste0(name, ".rds"))
+    if (!file.exists(path)) {
+      fit <- suppressMessages(suppressWarnings(fit_subnational(..., seed = 1, quiet = TRUE)))
+      saveRDS(fit, path, compress = FALSE)
+    }
+    readRDS(path)
+  })
+}
+
+draw <- function(name, picture, width = 7, height = 5) {
+  if (!grepl(pattern, name)) {
+    return(invisible())
+  }
+  path <- file.path("output/plots", paste0(name, ".png"))
+  refuse <- function(condition) stop(name, ": ", conditionMessage(condition), call. = FALSE)
+  seconds <- cpu_seconds(withCallingHandlers(
+    ggplot2::ggsave(path, picture, width = width, height = height, dpi = 130),
+    warning = refuse, message = refuse
+  ))
+  cat(sprintf("%s (%.1f CPU s)\n", path, seconds))
+}
+
+autoplot <- ggplot2::autoplot
+places <- read_panel("sweden_municipalities", "areas.csv")
+named <- function(codes) places$name[match(codes, places$area)]
+read_sweden <- function(file = "mortality.csv.gz") {
+  data <- read_panel("sweden_municipalities", file)
+  data$region <- places$region_name[match(data$area, places$area)]
+  data$area <- named(data$area)
+  data
+}
+pairs <- data.frame(lapply(read_panel("sweden_municipalities", "adjacency_with_water.csv"), named))
+delayedAssign("polygons", sf::st_transform(
+  sf::read_sf(file.path(data_folder(), "sweden_municipalities", "areas.geojson")), 3006
+))
+
+lazy_fit("pc", read_sweden(), "pc", region = "region")
+lazy_fit("joint", read_sweden(), "joint", region = "region")
+lazy_fit("car", read_sweden(), model_car(pairs, family = "poisson"))
+lazy_fit("single", subset(read_sweden("mortality_single_age.csv.gz"), region == "Halland"))
+lazy_fit("california", read_panel("california_counties"), suppressed = c(0, 9))
+lazy_fit("ohio", read_panel("ohio_lung_cancer") |>
+  aggregate(cbind(deaths, population) ~ area + year + sex, data = _, FUN = sum),
+model_car(read_panel("ohio_lung_cancer", "adjacency.csv")))
+
+for (model in c("pc", "joint", "car")) {
+  name <- function(picture) paste0(model, "-", picture)
+  draw(name("rates"), autoplot(get(model)))
+  draw(name("trend"), autoplot(get(model), "trend", forecast = predict(get(model), 3, seed = 1)))
+  draw(name("ranking"), autoplot(get(model), "ranking"), height = 6)
+  draw(name("parameters"), autoplot(get(model), "parameters"), width = 8)
+  draw(name("trace"), autoplot(get(model), "trace"), height = 6)
+  draw(name("map"), plot_map(
+    compare_mortality(get(model), "all", periods = "2015-2019"), polygons,
+    legend = "Life expectancy\nless Sweden's"
+  ), height = 6)
+}
+draw("joint-regions", autoplot(joint, "ranking", by = c("region", "sex"), periods = "2015-2019"))
+draw("joint-cor-age", autoplot(joint, "parameters", variable = "cor_age"), 10, 6)
+draw("pc-scales", autoplot(pc, "parameters", variable = c("sigma_mu", "sigma_age")))
+draw("pc-beta", autoplot(pc, "parameters", variable = "beta"))
+draw("pc-periods", autoplot(pc, "trend", measure = "standardised_rates", periods = 3))
+draw("pc-map-years", plot_map(
+  life_expectancy(pc, sex = "male", year = c(2011, 2015, 2019)), polygons,
+  legend = "Years"
+))
+for (type in c("basis", "variance", "coefficients")) draw(paste0("joint-", type), autoplot(joint, type))
+draw("world-coefficients", autoplot(
+  mortality_basis(read_panel("reference", "wpp2024_mx.csv.gz"), 4), "coefficients"
+))
+draw("single-rates", autoplot(single))
+draw("california-rates", autoplot(california))
+draw("ohio-rates", autoplot(ohio))
+draw("ohio-areas", autoplot(ohio, year = 1988))
+draw("ohio-parameters", autoplot(ohio, "parameters"))
