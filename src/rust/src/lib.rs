@@ -11,6 +11,7 @@ mod forecast;
 mod pc;
 mod sample;
 mod session;
+mod spacetime;
 
 extendr_module! {
     mod submort;
@@ -19,4 +20,5 @@ extendr_module! {
     use draws;
     use forecast;
     use sample;
+    use spacetime;
 }

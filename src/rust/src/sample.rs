@@ -14,6 +14,7 @@ fn problem<'a>(job: &Fields<'a>) -> Result<Box<dyn Problem + 'a>> {
     match job.setting::<String>("sampler")?.as_str() {
         "car" => crate::car::problem(job),
         "pc" => crate::pc::problem(job),
+        "spacetime" => crate::spacetime::problem(job),
         other => Err(Error::Invalid(format!("there is no sampler called {other}"))),
     }
 }

@@ -23,6 +23,7 @@ pub mod prior;
 pub mod random;
 pub mod simd;
 pub mod slice;
+pub mod spacetime;
 pub mod watch;
 
 pub use error::{Error, Result};
