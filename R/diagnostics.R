@@ -7,11 +7,12 @@ monitored_columns <- function(variable, index) {
     return(integer())
   }
   sizes <- lengths(index[variable$dims])
-  if (!"sex2" %in% variable$dims) {
+  paired <- variable$dims[paste0(variable$dims, "2") %in% variable$dims]
+  if (length(paired) == 0) {
     return(seq_len(prod(sizes)))
   }
   along <- function(dim) slice.index(array(0L, sizes), match(dim, variable$dims))
-  which(along("sex") < along("sex2"))
+  which(along(paired) < along(paste0(paired, "2")))
 }
 
 # Gives each fitted unit `diagnostics`: variable, column, rhat and ess_bulk.

@@ -109,8 +109,7 @@ centred_covariates <- function(x, grid, areas) {
   x - rep(as.vector(colMeans(x)), each = length(areas))
 }
 
-# Each term's standard deviation within regions and years.
-covariate_spreads <- function(design, grid) {
+check_area_covariates <- function(design) {
   if (design$by_cell) {
     stop_covariates(c(
       "The space-time model takes covariates of areas and years.",
@@ -118,6 +117,11 @@ covariate_spreads <- function(design, grid) {
       i = "Summarise it to one value for each area and year."
     ))
   }
+  design
+}
+
+# Each term's standard deviation within regions and years.
+covariate_spreads <- function(design, grid) {
   terms <- setdiff(colnames(design$x), "(Intercept)")
   if (length(terms) == 0) {
     return(numeric())

@@ -1,5 +1,93 @@
 #' The space-time model
 #'
+#' Learns how each area lastingly differs from its region, from all its ages, groups and years
+#' together, and from its neighbours. [model_pc()] and [model_joint()] estimate that afresh each
+#' year, and [model_car()] for each age alone. On held-out deaths it is the most accurate of them.
+#'
+#' @section The model:
+#' For age \eqn{x}, group \eqn{s}, area \eqn{a} and year \eqn{t}, deaths are Poisson with mean
+#' population times \eqn{m}, and
+#' \deqn{\log m_{xsat} = c_{xst} + X_{at} \gamma + \sum_k Z_{xstk} b_{ak} + v_{at} + u_{xsat}}
+#' Each region is an independent model, which uses the edges within it.
+#'
+#' **Lasting effects.** The columns of \eqn{Z} are `level`, which is 1; the smooth age columns
+#' `age1`, `age2` and so on; `sex`, which is -1/2 and 1/2 (Helmert contrasts for more groups);
+#' `trend`, which is the year less its mean, over the number of years; and the products `sex:age1`
+#' and `trend:age1`. The age columns are the smoothest eigenvectors of a random walk over age,
+#' weighted by the data's deaths, so they bend where people die: `age1` is a slope and `age2` a
+#' curvature. Over those deaths each has mean 0 and standard deviation 1/2. With \eqn{W} the
+#' adjacency and \eqn{D} the numbers of neighbours,
+#' \deqn{Cov(b_{\cdot j}, b_{\cdot k}) = \sigma_{b,j} \sigma_{b,k} R_{jk}
+#'   \{\rho (D - W) + (1 - \rho) I\}^{-1}}
+#' With no adjacency \eqn{\rho = 0}, and the areas are exchangeable. `b` is reported less its mean
+#' over the areas, which is added to `common`.
+#'
+#' **Passing effects.** Each area's \eqn{v} is a stationary autoregression with standard deviation
+#' `sigma_v` and correlation `persistence` between successive years, and
+#' \eqn{u_{xsat} \sim N(0, \sigma_{age,x}^2)}.
+#'
+#' **The common surface** \eqn{c} is a standard curve (United States rates) plus the parts below,
+#' whose scales are `sigma_common`. Each walk over age is centred on the deaths. Its step has
+#' variance equal to the change in \eqn{x / 10 + \log(1 + x) / 2}, times the squared scale.
+#'
+#' | Part | What it is |
+#' |---|---|
+#' | `age`, `sex` | A walk over age, and one for each contrast. Their levels are normal(0, 5) |
+#' | `trend` | The same, to 20 eigenvectors, times the trend. The overall trend is normal(0, 2) |
+#' | `walk`, `shock` | A random walk over the years, and a shock in each, common to all ages |
+#' | `walk_age`, `shock_age` | The same for four eigenvectors, the contrasts and their slopes |
+#' | `noise` | What is left of each age, group and year, given four years or more |
+#'
+#' **Covariates** describe an area in a year, and are centred on that year's mean over the region's
+#' areas. So they explain differences between areas, and not change that all areas share.
+#'
+#' | Prior | Applies to | Default |
+#' |---|---|---|
+#' | `gamma` | each coefficient, per standard deviation of its term | normal(0, 1) |
+#' | `sigma_b` | each effect | half-normal(0.25) |
+#' | `cor_b` | \eqn{R} | LKJ(2) |
+#' | `rho`, `persistence` | | beta(1, 1) |
+#' | `sigma_v`, `sigma_age` | | half-normal(0.1) |
+#' | `sigma_pattern` | the parts `age`, `sex` and `trend` | half-normal(0.5) |
+#' | `sigma_change` | the other parts | half-normal(0.1) |
+#'
+#' Terms that need several groups or years are left out where the data have one. A forecast
+#' continues the trends and the walks, keeps `b`, lets `v` fade, and draws new shocks and `u`.
+#'
+#' @section Variables:
+#' | [extract_draws()] | Dimensions after `draw` |
+#' |---|---|
+#' | `log_mx`, `mx`, `u` | age, sex, area, year |
+#' | `common` | age, sex, year, region |
+#' | `gamma` | term, region; in the covariate's own units |
+#' | `b` | effect, area; `fit$model$effects$profiles` holds \eqn{Z} without the trend |
+#' | `v` | area, year |
+#' | `sigma_b` | effect, region |
+#' | `cor_b` | effect, effect2, region |
+#' | `sigma_age` | age, region |
+#' | `sigma_common` | part, region |
+#' | `rho`, `sigma_v`, `persistence` | region |
+#' | `theta` | coefficient, region: the parts of `common`, for forecasts |
+#'
+#' @param adjacency `NULL`, or which areas touch, in any form that [model_car()] takes.
+#' @param covariates One-sided formula in columns of the data that are the same for all ages and
+#'   groups of an area and year.
+#' @param basis `NULL`, to derive the age columns from the ages at death. Or the result of
+#'   [mortality_basis()], or a numeric matrix of ages by components with age labels as row names.
+#'   Its columns are centred and scaled as the derived ones are, and a constant one is left out.
+#' @param n_components Whole number of age columns. If it is not given, all those of `basis` are
+#'   used.
+#' @param priors A named list of [priors] that replace the defaults.
+#' @return A list of class `submort_model`, for [fit_subnational()].
+#' @references
+#' Leroux, B. G., Lei, X. and Breslow, N. (2000). Estimation of disease rates in small areas: a new
+#' mixed model for spatial dependence. In *Statistical Models in Epidemiology, the Environment, and
+#' Clinical Trials*, 179-191. Springer.
+#' @examples
+#' north <- subset(example_mortality, region == "North" & year >= 2019)
+#' fit <- fit_subnational(north, model_spacetime(), seed = 1, cores = 2)
+#' fit
+#' round(colMeans(extract_draws(fit, "b", effect = "level")), 2)
 #' @export
 model_spacetime <- function(adjacency = NULL, covariates = ~1, basis = NULL, n_components = 3,
                             priors = list()) {
@@ -39,7 +127,7 @@ grid_needs.submort_spacetime <- function(model, areas) {
 settle_model.submort_spacetime <- function(model, grid) {
   if (!is.null(model$graph)) model$graph <- align_graph(model$graph, grid)
   if (!is.null(model$basis)) model$basis <- settle_basis(model$basis, model$n_components, grid)
-  model$design <- settle_design(model$covariates, grid)
+  model$design <- check_area_covariates(settle_design(model$covariates, grid))
   model$spreads <- covariate_spreads(model$design, grid)
   model$effects <- area_effects(model, grid)
   model$common <- common_design(grid)
@@ -119,8 +207,13 @@ spacetime_design <- function(model, grid, index, priors) {
 
 #' @export
 unit_terms.submort_spacetime <- function(model, grid, unit, part) {
-  stored <- list(new_term(unit, "log_mx", cell_dims))
-  if (part == "predictor") stored else c(stored, spacetime_mean_terms(model, grid, unit, sign = -1))
+  # A fit stores its log rates, and a forecast its cells' own effects.
+  fitted <- !is.null(unit$draws[["log_mx"]])
+  stored <- list(new_term(unit, if (fitted) "log_mx" else "u", cell_dims))
+  if (fitted == (part == "predictor")) {
+    return(stored)
+  }
+  c(stored, spacetime_mean_terms(model, grid, unit, sign = if (fitted) -1 else 1))
 }
 
 # The terms of `sign` times a cell's log rate without its own effect.

@@ -12,6 +12,106 @@ model_spacetime(
   priors = list()
 )
 }
+\arguments{
+\item{adjacency}{\code{NULL}, or which areas touch, in any form that \code{\link[=model_car]{model_car()}} takes.}
+
+\item{covariates}{One-sided formula in columns of the data that are the same for all ages and
+groups of an area and year.}
+
+\item{basis}{\code{NULL}, to derive the age columns from the ages at death. Or the result of
+\code{\link[=mortality_basis]{mortality_basis()}}, or a numeric matrix of ages by components with age labels as row names.
+Its columns are centred and scaled as the derived ones are, and a constant one is left out.}
+
+\item{n_components}{Whole number of age columns. If it is not given, all those of \code{basis} are
+used.}
+
+\item{priors}{A named list of \link{priors} that replace the defaults.}
+}
+\value{
+A list of class \code{submort_model}, for \code{\link[=fit_subnational]{fit_subnational()}}.
+}
 \description{
-The space-time model
+Learns how each area lastingly differs from its region, from all its ages, groups and years
+together, and from its neighbours. \code{\link[=model_pc]{model_pc()}} and \code{\link[=model_joint]{model_joint()}} estimate that afresh each
+year, and \code{\link[=model_car]{model_car()}} for each age alone. On held-out deaths it is the most accurate of them.
+}
+\section{The model}{
+
+For age \eqn{x}, group \eqn{s}, area \eqn{a} and year \eqn{t}, deaths are Poisson with mean
+population times \eqn{m}, and
+\deqn{\log m_{xsat} = c_{xst} + X_{at} \gamma + \sum_k Z_{xstk} b_{ak} + v_{at} + u_{xsat}}
+Each region is an independent model, which uses the edges within it.
+
+\strong{Lasting effects.} The columns of \eqn{Z} are \code{level}, which is 1; the smooth age columns
+\code{age1}, \code{age2} and so on; \code{sex}, which is -1/2 and 1/2 (Helmert contrasts for more groups);
+\code{trend}, which is the year less its mean, over the number of years; and the products \code{sex:age1}
+and \code{trend:age1}. The age columns are the smoothest eigenvectors of a random walk over age,
+weighted by the data's deaths, so they bend where people die: \code{age1} is a slope and \code{age2} a
+curvature. Over those deaths each has mean 0 and standard deviation 1/2. With \eqn{W} the
+adjacency and \eqn{D} the numbers of neighbours,
+\deqn{Cov(b_{\cdot j}, b_{\cdot k}) = \sigma_{b,j} \sigma_{b,k} R_{jk}
+  \{\rho (D - W) + (1 - \rho) I\}^{-1}}
+With no adjacency \eqn{\rho = 0}, and the areas are exchangeable. \code{b} is reported less its mean
+over the areas, which is added to \code{common}.
+
+\strong{Passing effects.} Each area's \eqn{v} is a stationary autoregression with standard deviation
+\code{sigma_v} and correlation \code{persistence} between successive years, and
+\eqn{u_{xsat} \sim N(0, \sigma_{age,x}^2)}.
+
+\strong{The common surface} \eqn{c} is a standard curve (United States rates) plus the parts below,
+whose scales are \code{sigma_common}. Each walk over age is centred on the deaths. Its step has
+variance equal to the change in \eqn{x / 10 + \log(1 + x) / 2}, times the squared scale.\tabular{ll}{
+   Part \tab What it is \cr
+   \code{age}, \code{sex} \tab A walk over age, and one for each contrast. Their levels are normal(0, 5) \cr
+   \code{trend} \tab The same, to 20 eigenvectors, times the trend. The overall trend is normal(0, 2) \cr
+   \code{walk}, \code{shock} \tab A random walk over the years, and a shock in each, common to all ages \cr
+   \code{walk_age}, \code{shock_age} \tab The same for four eigenvectors, the contrasts and their slopes \cr
+   \code{noise} \tab What is left of each age, group and year, given four years or more \cr
+}
+
+
+\strong{Covariates} describe an area in a year, and are centred on that year's mean over the region's
+areas. So they explain differences between areas, and not change that all areas share.\tabular{lll}{
+   Prior \tab Applies to \tab Default \cr
+   \code{gamma} \tab each coefficient, per standard deviation of its term \tab normal(0, 1) \cr
+   \code{sigma_b} \tab each effect \tab half-normal(0.25) \cr
+   \code{cor_b} \tab \eqn{R} \tab LKJ(2) \cr
+   \code{rho}, \code{persistence} \tab  \tab beta(1, 1) \cr
+   \code{sigma_v}, \code{sigma_age} \tab  \tab half-normal(0.1) \cr
+   \code{sigma_pattern} \tab the parts \code{age}, \code{sex} and \code{trend} \tab half-normal(0.5) \cr
+   \code{sigma_change} \tab the other parts \tab half-normal(0.1) \cr
+}
+
+
+Terms that need several groups or years are left out where the data have one. A forecast
+continues the trends and the walks, keeps \code{b}, lets \code{v} fade, and draws new shocks and \code{u}.
+}
+
+\section{Variables}{
+\tabular{ll}{
+   \code{\link[=extract_draws]{extract_draws()}} \tab Dimensions after \code{draw} \cr
+   \code{log_mx}, \code{mx}, \code{u} \tab age, sex, area, year \cr
+   \code{common} \tab age, sex, year, region \cr
+   \code{gamma} \tab term, region; in the covariate's own units \cr
+   \code{b} \tab effect, area; \code{fit$model$effects$profiles} holds \eqn{Z} without the trend \cr
+   \code{v} \tab area, year \cr
+   \code{sigma_b} \tab effect, region \cr
+   \code{cor_b} \tab effect, effect2, region \cr
+   \code{sigma_age} \tab age, region \cr
+   \code{sigma_common} \tab part, region \cr
+   \code{rho}, \code{sigma_v}, \code{persistence} \tab region \cr
+   \code{theta} \tab coefficient, region: the parts of \code{common}, for forecasts \cr
+}
+}
+
+\examples{
+north <- subset(example_mortality, region == "North" & year >= 2019)
+fit <- fit_subnational(north, model_spacetime(), seed = 1, cores = 2)
+fit
+round(colMeans(extract_draws(fit, "b", effect = "level")), 2)
+}
+\references{
+Leroux, B. G., Lei, X. and Breslow, N. (2000). Estimation of disease rates in small areas: a new
+mixed model for spatial dependence. In \emph{Statistical Models in Epidemiology, the Environment, and
+Clinical Trials}, 179-191. Springer.
 }

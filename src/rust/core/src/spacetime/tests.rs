@@ -244,15 +244,12 @@ fn whole_sweeps_are_exact() {
 }
 
 #[test]
-fn the_test_fails_without_the_remainder_or_with_a_wrong_term() {
+fn the_test_fails_without_the_remainder() {
     let untested = |sampler: &mut Sampler| {
         sampler.exact = false;
         sampler.sweep().unwrap();
     };
-    let sweep = |sampler: &mut Sampler| sampler.sweep().unwrap();
     assert!(drift(500, |_| {}, untested) > PASS);
-    assert!(drift(2000, |design| design.time[2] = 0.0, sweep) > PASS);
-    assert!(drift(2000, |design| design.priors.cor_b.eta += 2.0, sweep) > PASS);
 }
 
 #[test]

@@ -1,0 +1,50 @@
+settled <- function(data = spacetime_table(), ...) {
+  model <- model_spacetime(...)
+  settle_model(model, grid_of(data, needs = grid_needs(model, data$area)))
+}
+
+test_that("the age modes are a centred random walk, orthogonal under the weights", {
+  ages <- data.frame(start = c(0, 1, 5, 40, 70), width = c(1, 4, 35, 30, Inf))
+  weights <- c(0.05, 0.01, 0.04, 0.3, 0.6)
+  modes <- age_modes(ages, weights)
+  middle <- c(0.5, 3, 22.5, 55, 73)
+  expect_equal(tcrossprod(diff(modes)), diag(diff(middle / 10 + log(1 + middle) / 2)))
+  products <- crossprod(cbind(1, modes) * sqrt(weights))
+  expect_equal(products, diag(diag(products)))
+  expect_true(all(diff(modes[, 1]) > 0))
+})
+
+test_that("the cosines carry a random walk over the years", {
+  common <- settled()$common
+  at <- which(common$loadings[, "walk"] > 0)
+  walk <- common$series[, common$path[at]] %*% diag(sqrt(common$loadings[at, "walk"]))
+  expect_equal(tcrossprod(diff(walk)), diag(5))
+})
+
+test_that("the effects follow the dimensions of the data", {
+  effects <- function(...) colnames(settled(...)$effects$profiles)
+  expect_identical(
+    effects(), c("level", "age1", "age2", "age3", "sex", "sex:age1", "trend", "trend:age1")
+  )
+  expect_identical(effects(spacetime_table(2011, NULL), n_components = 1), c("level", "age1"))
+  expect_identical(
+    effects(spacetime_table(2011, c("a", "b", "c")), n_components = 1),
+    c("level", "age1", "sex1", "sex1:age1", "sex2", "sex2:age1")
+  )
+  expect_equal(settled()$effects$profiles[, "sex"], rep(c(-0.5, 0.5), each = 6), ignore_attr = TRUE)
+})
+
+test_that("a basis replaces the age columns, matched by age", {
+  basis <- cbind(2, c(9, 4, 3, 1, 1, 0))
+  rownames(basis) <- rev(unique(spacetime_table()$age))
+  profiles <- settled(basis = basis)$effects$profiles
+  expect_false("age2" %in% colnames(profiles))
+  expect_equal(stats::cor(profiles[1:6, "age1"], rev(basis[, 2])), 1)
+})
+
+test_that("covariates must tell areas apart", {
+  expect_error(settled(covariates = ~start), "differs between ages", class = "submort_error")
+  expect_error(settled(covariates = ~ x + year), "collinear.*over time", class = "submort_error")
+  expect_equal(settled(covariates = ~ I(x + year))$spreads, settled(covariates = ~x)$spreads,
+               ignore_attr = TRUE)
+})
