@@ -76,3 +76,25 @@ shrunken_ratio <- function(data) {
   size <- exp(stats::optimize(fit, c(0, 12), maximum = TRUE)$maximum)
   rates * unname(((areas[, 1] + size) / (areas[, 2] + size))[data$area])
 }
+
+# The space-time fit of a panel, with its settled model changed by `edit` first.
+edited_fit <- function(panel, model, edit = identity, ...) {
+  data <- panel$data
+  roles <- c("deaths", "population", "age", "area", "year", "sex")
+  columns <- as.list(stats::setNames(roles, roles))
+  grid <- suppressMessages(build_grid(data, columns, grid_needs(model, data$area)))
+  model <- edit(suppressMessages(settle_model(model, grid)))
+  schedule <- utils::modifyList(list(chains = 2, draws = 250, warmup = 80, thin = 1), list(...))
+  schedule <- c(schedule, seed = 1, reruns = 0)
+  suppressWarnings(fit_grid(model, grid, schedule, cores = 1, quiet = TRUE))
+}
+
+# An edit that drops the area effects whose names match `pattern`.
+without_effects <- function(pattern) {
+  function(model) {
+    profiles <- model$effects$profiles
+    profiles <- profiles[, !grepl(pattern, colnames(profiles)), drop = FALSE]
+    model$effects <- list(profiles = profiles, trends = sum(grepl("trend", colnames(profiles))))
+    model
+  }
+}
