@@ -7,15 +7,21 @@
 
 default_basis <- function(grid, n_components) {
   national <- national_curves(grid$ages)
-  seen <- !is.na(grid$deaths)
-  pool <- function(x) colSums(aperm(replace(x, !seen, 0), c(3, 1, 2, 4)))
-  deaths <- pool((grid$deaths + (grid$deaths_upper %||% grid$deaths)) / 2)
-  exposure <- pool(grid$population)
-  overall <- lapply(seq_len(grid$dims[["sex"]]), function(sex) {
-    total <- function(x) rowSums(x[, sex, , drop = FALSE])
-    smooth_curve(total(deaths), total(exposure), colMeans(national), grid$ages, sd = 0.15)
-  })
-  curves <- which(colSums(exposure) > 0, arr.ind = TRUE)
+  counts_at <- pooled_counts(grid)
+  overall <- rep(list(colMeans(national)), grid$dims[["sex"]])
+  # Only suppressed counts make the pooled counts depend on the curves.
+  for (iteration in seq_len(if (is.null(grid$deaths_upper)) 1 else 20)) {
+    before <- unlist(overall, use.names = FALSE)
+    counts <- counts_at(before)
+    deaths <- counts$deaths
+    exposure <- counts$exposure
+    overall <- lapply(seq_len(grid$dims[["sex"]]), function(sex) {
+      total <- function(x) rowSums(x[, sex, , drop = FALSE])
+      smooth_curve(total(deaths), total(exposure), colMeans(national), grid$ages, sd = 0.15)
+    })
+    if (max(abs(unlist(overall) - before)) < 0.01) break
+  }
+  curves <- which(colSums(aperm(colSums(!is.na(grid$deaths)), c(2, 1, 3))) > 0, arr.ind = TRUE)
   log_mx <- do.call(rbind, Map(function(sex, year) {
     smooth_curve(deaths[, sex, year], exposure[, sex, year], overall[[sex]], grid$ages, sd = 0.02)
   }, curves[, 1], curves[, 2]))
