@@ -14,7 +14,9 @@
 #' \deqn{\mu_{pst} \sim N(2 \mu_{ps,t-1} - \mu_{ps,t-2}, \sigma_{\mu,p}^2) \quad (t \ge 3)}
 #' where the \eqn{R} are correlation matrices across the groups. Each region is an independent
 #' model. Under `model_pc()` so is each group, with scales of its own. With one or two years there
-#' is no walk to fit.
+#' is no walk to fit. A year with no data is a step of the walk like any other. It takes its
+#' `sigma_beta` and `cor_beta` from the last year before it that has data (or else the first), as a
+#' forecast does. Scales are kept above 1e-8, and `sigma_mu` above 1e-6.
 #'
 #' | Prior | Applies to | `model_pc()` | `model_joint()` |
 #' |---|---|---|---|

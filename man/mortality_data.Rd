@@ -104,7 +104,7 @@ of disclosure control.
 \tabular{ll}{
    What \tab At most \cr
    Cells (ages x groups x areas x years) \tab 200 million \cr
-   Groups in the \code{sex} column \tab 200 \cr
+   Groups in the \code{sex} column \tab 200; 24 for \code{model_joint()} \cr
    Years, gaps included \tab 1,000 \cr
    Components of a basis \tab 30 \cr
    Draws \tab 1 million \cr

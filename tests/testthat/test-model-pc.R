@@ -89,3 +89,14 @@ test_that("the totals constraint halves the variance of the region's expected de
   expect_equal(variance(FALSE), sum(data$deaths), tolerance = 0.12)
   expect_equal(variance(TRUE), sum(data$deaths) / 2, tolerance = 0.12)
 })
+
+test_that("a year with no data is predicted with the spread of the year before", {
+  data <- small_table()
+  fit <- suppressMessages(brief_fit(data[data$year != 2018, ], draws = 200))
+  spread <- extract_draws(fit, "sigma_beta")
+  expect_identical(spread[, , , "2018"], spread[, , , "2017"])
+  beta <- extract_draws(fit, "beta")[, , , , "2018"]
+  standardised <- (beta - c(extract_draws(fit, "mu")[, , , "2018"])) / c(spread[, , , "2018"])
+  expect_equal(sd(standardised), 1, tolerance = 0.03)
+  expect_true(all(abs(life_expectancy(fit)$estimate - 83) < 10))
+})

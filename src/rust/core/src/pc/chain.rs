@@ -41,6 +41,8 @@ pub struct Sampler<'a> {
     pub beta_guides: Vec<Guide>,
     pub age_guides: Vec<Guide>,
     pub totals: Option<Totals>,
+    /// See [`Model::empty_years`].
+    pub empty_years: Vec<(usize, usize)>,
     pub tuning: Tuning,
     pub tallies: Tallies,
     pub scratch: Scratch,
@@ -124,6 +126,7 @@ impl<'a> Sampler<'a> {
                 .collect(),
             age_guides: age_covariances.iter().map(guide).collect(),
             totals: settings.constrain_totals.then(|| Totals::new(model)),
+            empty_years: model.empty_years(),
             tuning: Tuning::new(model, shape),
             tallies: Tallies::default(),
             scratch: Scratch {
@@ -207,6 +210,7 @@ impl Chain for Sampler<'_> {
                 self.wander(year);
             }
         }
+        self.predict_empty_years();
         for age in 0..self.model.ages {
             self.move_age_covariances(age);
             if uniform(&mut self.rng) < self.tuning.stretching[age] {

@@ -119,6 +119,17 @@ impl<'a> Model<'a> {
         })
     }
 
+    /// Each year with no data, and the year whose spread of `beta` it takes: the last before it
+    /// that has data, or else the first.
+    fn empty_years(&self) -> Vec<(usize, usize)> {
+        let each = self.counts.cells() / self.years;
+        let seen =
+            |&year: &usize| (0..each).any(|i| self.counts.get(year * each + i).exposure > 0.0);
+        let lender = |year: usize| (0..=year).rev().chain(year..self.years).find(seen);
+        let lenders = (0..self.years).filter_map(|year| Some((year, lender(year)?)));
+        lenders.filter(|(year, lender)| year != lender).collect()
+    }
+
     /// Lanes past the last area are unobserved.
     fn observation(&self, age: usize, group: usize, area: usize, year: usize) -> Observation {
         if area >= self.areas {

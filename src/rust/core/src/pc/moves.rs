@@ -243,6 +243,22 @@ impl Sampler<'_> {
         self.try_areas(year, |_, drawn| drawn, true);
     }
 
+    /// Draws the latents of each year with no data as a forecast would, with another year's
+    /// `sigma_beta` and `cor_beta`. Its own would be their vague prior, and say nothing. No other
+    /// parameter's posterior depends on this choice.
+    pub fn predict_empty_years(&mut self) {
+        for i in 0..self.empty_years.len() {
+            let (year, lender) = self.empty_years[i];
+            self.beta_covariances
+                .iter_mut()
+                .for_each(|series| series[year] = series[lender].clone());
+            self.load_prior(year);
+            self.coefficients[year].propose_prior(&self.scratch.prior);
+            self.coefficients[year].accept_prior();
+            self.move_latents(year);
+        }
+    }
+
     /// Random-walk steps of each area's `beta` in a year, and then of its `u`, given the
     /// hyperparameters. Cells with few deaths have tails that fresh draws seldom enter or leave.
     pub fn wander(&mut self, year: usize) {
