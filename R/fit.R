@@ -13,7 +13,23 @@
 #' The same data, model and seed give the same draws, whatever the order of the rows or the number
 #' of cores. The vector instructions are chosen when the fit runs, and
 #' `options(submort.simd = "portable")` turns them off. A fit is plain R data, which [saveRDS()]
-#' stores whole.
+#' stores whole, except for draws that are kept in `dir`.
+#'
+#' @section Large fits:
+#' The draws take about 5 bytes for each cell and draw. A fit that would not fit in memory is
+#' refused before it starts. With `dir`, each chain is written to that folder as it runs, summaries
+#' read only what they need, and [open_fit()] opens the folder later. If the run is stopped, by
+#' Ctrl-C, a crash or a full disk, the same call resumes it: finished chains are checked and kept,
+#' and the draws are those of an uninterrupted run. A folder that holds another fit or other files,
+#' or that another process is writing to, is refused and left untouched.
+#'
+#' @section Clusters:
+#' Under a [future::plan()] other than `sequential`, each independent part of the model (a region,
+#' or an age and sex) goes to a worker with its own data alone. The draws are the same. Workers
+#' need this version of the package, and must see `dir` under the same path. Those on this machine
+#' share `cores`, a job of future.batchtools uses the processors that it was allotted, and any
+#' other worker uses one thread. A part whose worker is lost is sent out once more, and is then
+#' fitted in this session, with a warning.
 #'
 #' @param data A data frame with one row for each age, sex, area and year, in any order. See
 #'   [mortality_data] for what it may hold.
@@ -32,8 +48,10 @@
 #' @param cores Whole number of threads. The default is `getOption("mc.cores")`, or else all that
 #'   the machine offers.
 #' @param seed Whole number, or `NULL` to take one from R's generator, so that [set.seed()] works.
+#'   With `NULL`, a fit that is resumed keeps the seed that it began with.
 #' @param quiet `TRUE` hides the progress bar. Messages about the data are always shown.
-#' @param dir `NULL`: the draws are kept in memory.
+#' @param dir String or `NULL`: a folder in which to keep the draws, instead of in memory. It must
+#'   be new or empty, or hold this same fit, which is then resumed.
 #' @param suppressed `NULL`, or two whole numbers such as `c(0, 9)`: the bounds of a suppressed
 #'   count. See [mortality_data].
 #' @param absent String: what a row missing from `data` means. `"unobserved"`, `"zero"` or
@@ -51,7 +69,7 @@ fit_subnational <- function(data, model = "pc", ...,
                             seed = NULL, quiet = FALSE, dir = NULL,
                             suppressed = NULL, absent = "unobserved") {
   model <- as_model(model, ...)
-  if (!is.null(dir)) stop_argument("dir", "NULL, as draws are kept in memory", dir)
+  if (!is.null(dir)) dir <- check_dir(dir)
   columns <- list(
     deaths = deaths, population = population, age = age, area = area, year = year, sex = sex,
     region = region
@@ -60,30 +78,44 @@ fit_subnational <- function(data, model = "pc", ...,
   grid <- build_grid(data, columns, grid_needs(model, areas), suppressed, absent)
   model <- settle_model(model, grid)
   schedule <- settle_schedule(default_schedule(model, grid), chains, draws, warmup, thin, seed)
-  cores <- if (is.null(cores)) default_cores() else check_whole(cores, max = 1024)
-  fit_grid(model, grid, schedule, cores, check_flag(quiet))
+  if (is.null(seed) && !is.null(dir)) schedule$seed <- folder_seed(dir) %||% schedule$seed
+  cores <- settle_cores(cores)
+  check_flag(quiet)
+  fit_grid(model, grid, schedule, cores, quiet, dir)
 }
 
 # The version of the layout that docs/architecture.md describes.
 fit_format <- 1L
 
-# Fits a settled model to a checked grid.
-fit_grid <- function(model, grid, schedule, cores, quiet) {
-  started <- proc.time()[["elapsed"]]
+# Fits a settled model to a checked grid. `dir` is NULL or comes from check_dir().
+fit_grid <- function(model, grid, schedule, cores, quiet, dir = NULL) {
   tasks <- unit_tasks(model, grid)
-  check_memory(
-    draw_bytes(tasks, schedule), "The draws", "Keep fewer `draws`, or fit one region at a time."
-  )
-  units <- sample_units(tasks, schedule, cores, quiet)
   fit <- structure(
-    list(
-      format = fit_format, model = model, grid = grid, schedule = schedule, units = units,
-      seconds = proc.time()[["elapsed"]] - started
-    ),
+    list(format = fit_format, model = model, grid = grid, schedule = schedule),
     class = "submort_fit"
   )
+  if (is.null(dir)) {
+    check_memory(
+      draw_bytes(tasks, schedule), "The draws",
+      "Keep them on disk with `fit_subnational(dir = )`, or keep fewer `draws`."
+    )
+    fit <- with_units(fit, tasks, cores, quiet)
+  } else {
+    fit <- fit_in_folder(fit, tasks, cores, quiet, dir)
+  }
   report_failed_units(fit)
   warn_unconverged(fit)
+  fit
+}
+
+with_units <- function(fit, tasks, cores, quiet, scratch = NULL) {
+  started <- proc.time()[["elapsed"]]
+  fit$units <- if (has_workers()) {
+    sample_on_workers(tasks, fit$schedule, cores, quiet, scratch)
+  } else {
+    sample_units(tasks, fit$schedule, cores, quiet)
+  }
+  fit$seconds <- proc.time()[["elapsed"]] - started
   fit
 }
 

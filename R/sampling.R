@@ -47,32 +47,42 @@ draw_bytes <- function(tasks, schedule) {
 
 # The fitted units. One that has not converged is run again for longer while the
 # schedule has `reruns` left. A unit's result depends on its own task alone.
-sample_units <- function(tasks, schedule, cores, quiet) {
+# `listen` is told the share of each run that is done, and returns FALSE to stop it.
+sample_units <- function(tasks, schedule, cores, quiet, listen = NULL) {
   units <- vector("list", length(tasks))
-  pending <- seq_along(tasks)
-  for (rerun in 0:schedule$reruns) {
-    label <- if (rerun == 0) "Sampling" else "Sampling for longer"
-    units[pending] <- sample_once(tasks[pending], schedule, cores, if (!quiet) label)
-    pending <- pending[!vapply(units[pending], meets_target, NA)]
-    if (length(pending) == 0 || rerun == schedule$reruns) break
-    units[pending] <- list(NULL)
-    if (draw_bytes(tasks[pending], schedule) > 5e7) gc()
+  due <- vapply(tasks, function(task) at_latest_run(task, schedule)$archive$run %||% 1L, 0L)
+  for (run in seq_len(schedule$reruns + 1)) {
+    now <- which(due == run)
+    if (length(now) > 0) {
+      units[now] <- list(NULL)
+      if (run > 1 && draw_bytes(tasks[now], schedule) > 5e7) gc()
+      label <- if (run == 1) "Sampling" else "Sampling for longer"
+      begun <- lapply(tasks[now], begin_run, run)
+      units[now] <- sample_once(begun, schedule, cores, label, quiet, listen)
+      due[now] <- run + !vapply(units[now], meets_target, NA)
+    }
+    if (run > schedule$reruns) break
     schedule$warmup <- 3L * schedule$warmup
     schedule$thin <- 3L * schedule$thin
   }
   units
 }
 
-sample_once <- function(tasks, schedule, cores, label) {
-  report <- function(done) NULL
-  if (!is.null(label)) {
-    sweeps <- schedule$chains * (schedule$warmup + as.double(schedule$draws) * schedule$thin)
-    work <- sweeps * sum(vapply(tasks, `[[`, 0, "cost"))
-    bar <- cli::cli_progress_bar(label, total = 1000)
-    report <- function(done) cli::cli_progress_update(id = bar, set = floor(999 * done / work))
+# A function that shows the share done, for as long as `frame` runs.
+progress_bar <- function(label, quiet, frame = parent.frame()) {
+  if (quiet) {
+    return(function(share) NULL)
   }
+  bar <- cli::cli_progress_bar(label, total = 1000, .envir = frame)
+  function(share) cli::cli_progress_update(id = bar, set = floor(999 * share), .envir = frame)
+}
+
+sample_once <- function(tasks, schedule, cores, label, quiet, listen) {
+  listen <- listen %||% progress_bar(label, quiet, environment())
+  sweeps <- schedule$chains * (schedule$warmup + as.double(schedule$draws) * schedule$thin)
+  work <- sweeps * sum(vapply(tasks, `[[`, 0, "cost"))
   request <- list(units = tasks, schedule = schedule, cores = cores, isa = instruction_set())
-  results <- from_core(core_sample(request, report))
+  results <- from_core(core_sample(request, function(done) listen(done / work)))
   diagnose_units(Map(new_unit, tasks, results, list(schedule)), tasks, schedule, cores)
 }
 
@@ -80,9 +90,13 @@ new_unit <- function(task, result, schedule) {
   if (!is.null(result$error)) {
     return(list(index = task$index, error = result$error))
   }
+  on_disk <- !is.null(task$archive)
   block <- function(variable, bytes) new_block(bytes, variable$size, schedule)
-  list(
-    index = task$index, draws = Map(block, task$variables, result$blocks),
+  draws <- if (on_disk) stored_blocks(task, schedule) else Map(block, task$variables, result$blocks)
+  unit <- list(
+    index = task$index, draws = draws,
     acceptance = unlist(result$acceptance), warmup = schedule$warmup, thin = schedule$thin
   )
+  if (on_disk) unit$folder <- run_folder(task$archive)
+  unit
 }

@@ -54,11 +54,13 @@ the model.}
 \item{cores}{Whole number of threads. The default is \code{getOption("mc.cores")}, or else all that
 the machine offers.}
 
-\item{seed}{Whole number, or \code{NULL} to take one from R's generator, so that \code{\link[=set.seed]{set.seed()}} works.}
+\item{seed}{Whole number, or \code{NULL} to take one from R's generator, so that \code{\link[=set.seed]{set.seed()}} works.
+With \code{NULL}, a fit that is resumed keeps the seed that it began with.}
 
 \item{quiet}{\code{TRUE} hides the progress bar. Messages about the data are always shown.}
 
-\item{dir}{\code{NULL}: the draws are kept in memory.}
+\item{dir}{String or \code{NULL}: a folder in which to keep the draws, instead of in memory. It must
+be new or empty, or hold this same fit, which is then resumed.}
 
 \item{suppressed}{\code{NULL}, or two whole numbers such as \code{c(0, 9)}: the bounds of a suppressed
 count. See \link{mortality_data}.}
@@ -86,7 +88,27 @@ under 100 or an R-hat above 1.05. \link[=summary.submort_fit]{summary()} shows e
 The same data, model and seed give the same draws, whatever the order of the rows or the number
 of cores. The vector instructions are chosen when the fit runs, and
 \code{options(submort.simd = "portable")} turns them off. A fit is plain R data, which \code{\link[=saveRDS]{saveRDS()}}
-stores whole.
+stores whole, except for draws that are kept in \code{dir}.
+}
+
+\section{Large fits}{
+
+The draws take about 5 bytes for each cell and draw. A fit that would not fit in memory is
+refused before it starts. With \code{dir}, each chain is written to that folder as it runs, summaries
+read only what they need, and \code{\link[=open_fit]{open_fit()}} opens the folder later. If the run is stopped, by
+Ctrl-C, a crash or a full disk, the same call resumes it: finished chains are checked and kept,
+and the draws are those of an uninterrupted run. A folder that holds another fit or other files,
+or that another process is writing to, is refused and left untouched.
+}
+
+\section{Clusters}{
+
+Under a \code{\link[future:plan]{future::plan()}} other than \code{sequential}, each independent part of the model (a region,
+or an age and sex) goes to a worker with its own data alone. The draws are the same. Workers
+need this version of the package, and must see \code{dir} under the same path. Those on this machine
+share \code{cores}, a job of future.batchtools uses the processors that it was allotted, and any
+other worker uses one thread. A part whose worker is lost is sent out once more, and is then
+fitted in this session, with a warning.
 }
 
 \examples{

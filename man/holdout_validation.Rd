@@ -50,7 +50,8 @@ each county. With \code{NULL}, all areas form one region.}
 
 \item{chains, draws, warmup, thin, cores}{As in \code{\link[=fit_subnational]{fit_subnational()}}, for every model.}
 
-\item{seed}{Whole number, or \code{NULL} to take one from R's generator, so that \code{\link[=set.seed]{set.seed()}} works.}
+\item{seed}{Whole number, or \code{NULL} to take one from R's generator, so that \code{\link[=set.seed]{set.seed()}} works.
+With \code{NULL}, a fit that is resumed keeps the seed that it began with.}
 
 \item{quiet}{\code{TRUE} hides the progress bar. Messages about the data are always shown.}
 

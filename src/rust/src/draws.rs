@@ -8,12 +8,16 @@ use submort_core::draws::{Block, Patch, Precision, Surface, Term};
 use submort_core::likelihood::Family;
 
 use crate::fields::Fields;
+use crate::folder::{extent, files};
 use crate::session::{allocate_doubles, in_pool, named, respond};
 
-/// From R's `new_block()`.
+/// From R's `new_block()` or `stored_blocks()`.
 pub fn block<'a>(block: &Fields<'a>) -> Result<Block<'a>> {
     let precision = Precision::of_size(block.size("size")?)?;
     let (chains, draws) = (block.size("chains")?, block.size("draws")?);
+    if block.has("files") {
+        return Block::in_files(&files(&block.list("files"))?, chains, extent(block, draws)?);
+    }
     Block::new(block.bytes("bytes")?, precision, chains, draws)
 }
 

@@ -7,6 +7,7 @@ mod checking;
 mod demography;
 mod draws;
 mod fields;
+mod folder;
 mod forecast;
 mod pc;
 mod sample;
@@ -18,6 +19,7 @@ extendr_module! {
     use demography;
     use checking;
     use draws;
+    use folder;
     use forecast;
     use sample;
     use spacetime;

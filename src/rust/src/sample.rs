@@ -2,11 +2,12 @@
 
 use extendr_api::prelude::*;
 use submort_core::draws::Precision;
-use submort_core::mcmc::{Output, Problem, Schedule, Unit, sample};
+use submort_core::mcmc::{Archive, Destination, Output, Problem, Schedule, Unit, sample};
 use submort_core::simd::Isa;
 use submort_core::{Error, Result};
 
 use crate::fields::Fields;
+use crate::folder::{extent, files, path};
 use crate::session::{allocate_bytes, in_pool_reporting, named, respond};
 
 /// Each model has one line here.
@@ -29,8 +30,9 @@ fn core_instruction_sets() -> Vec<&'static str> {
     Isa::available().into_iter().map(Isa::name).collect()
 }
 
-// `request` holds `units` (each with `job`, `stream`, `cost` and `variables`), `schedule`,
-// `cores` and `isa`. `report` is called with the cost of the sweeps made so far.
+// `request` holds `units` (each with `job`, `stream`, `cost`, `variables` and, to keep its
+// draws on disk, `archive`), `schedule`, `cores` and `isa`. `report` is called with the cost of
+// the sweeps made so far, and may return FALSE to stop them.
 #[extendr]
 fn core_sample(request: Robj, report: Function) -> Robj {
     respond(|| {
@@ -42,20 +44,21 @@ fn core_sample(request: Robj, report: Function) -> Robj {
         let mut blocks = Vec::new();
         for unit in &described {
             let variables = unit.list("variables").items();
-            let allocated = variables.iter().map(|variable| {
+            let in_memory = variables.iter().filter(|_| !unit.has("archive"));
+            let allocated = in_memory.map(|variable| {
                 let each = variable.size("columns")? * variable.size("size")?;
                 allocate_bytes(each * schedule.chains * schedule.draws)
             });
             blocks.push(allocated.collect::<Result<Vec<_>>>()?);
         }
         let mut units = (described.iter().zip(&mut blocks))
-            .map(|(unit, blocks)| prepare(unit, blocks))
+            .map(|(unit, blocks)| prepare(unit, blocks, schedule.draws))
             .collect::<Result<Vec<_>>>()?;
 
         let outcomes = in_pool_reporting(
             request.size("cores")?,
             |watch| sample(&mut units, &schedule, isa, watch),
-            |done| report.call(pairlist!(done as f64)).is_ok(),
+            |done| report.call(pairlist!(done as f64)).is_ok_and(|go| go.as_bool() != Some(false)),
         )?;
         drop(units);
         let results = outcomes.into_iter().zip(blocks).map(|(outcome, blocks)| match outcome {
@@ -72,7 +75,7 @@ fn core_sample(request: Robj, report: Function) -> Robj {
     })
 }
 
-fn prepare<'a>(unit: &Fields<'a>, blocks: &'a mut [Robj]) -> Result<Unit<'a>> {
+fn prepare<'a>(unit: &Fields<'a>, blocks: &'a mut [Robj], draws: usize) -> Result<Unit<'a>> {
     let variables = unit.list("variables").items();
     let outputs = variables.iter().zip(blocks).map(|(variable, block)| {
         Ok(Output {
@@ -81,11 +84,23 @@ fn prepare<'a>(unit: &Fields<'a>, blocks: &'a mut [Robj]) -> Result<Unit<'a>> {
             bytes: block.as_raw_slice_mut().unwrap_or_default(),
         })
     });
+    let destination = if unit.has("archive") {
+        let archive = unit.list("archive");
+        let place = |variable: &Fields| Ok((variable.setting("name")?, extent(variable, draws)?));
+        Destination::Disk(Archive {
+            files: files(&archive.list("files"))?,
+            drafts: path(&archive, "drafts")?,
+            variables: variables.iter().map(place).collect::<Result<_>>()?,
+            budget: archive.size("budget")?,
+        })
+    } else {
+        Destination::Memory(outputs.collect::<Result<_>>()?)
+    };
     Ok(Unit {
-        problem: problem(&unit.list("job"))?,
+        problem: problem(&unit.list("job")),
         stream: unit.setting("stream")?,
         cost: unit.setting("cost")?,
-        outputs: outputs.collect::<Result<_>>()?,
+        destination,
     })
 }
 

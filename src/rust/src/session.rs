@@ -21,13 +21,15 @@ pub fn named<const N: usize>(fields: [(&str, Robj); N]) -> Robj {
     List::from_pairs(fields).into()
 }
 
-/// The body of every function that R calls. Gives `list(value = )`, `list(error = )` or
-/// `list(interrupted = TRUE)` for `from_core()` to open: extendr's own way of raising an error
-/// uses its text as a format string.
+/// The body of every function that R calls. Gives `list(value = )`, or a list that names
+/// the failure, for `from_core()` to open: extendr's own way of raising an error uses its text as
+/// a format string.
 pub fn respond(work: impl FnOnce() -> Result<Robj>) -> Robj {
     match catch_panic(work) {
         Ok(value) => named([("value", value)]),
         Err(Error::Interrupted) => named([("interrupted", true.into())]),
+        Err(Error::Unreadable(text)) => named([("unreadable", text.into())]),
+        Err(Error::Unwritable(text)) => named([("unwritable", text.into())]),
         Err(error) => named([("error", error.to_string().into())]),
     }
 }

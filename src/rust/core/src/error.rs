@@ -11,6 +11,10 @@ pub enum Error {
     Numerical(String),
     /// A panic: a fault of this crate.
     Internal(String),
+    /// A file of draws is missing, cut short or altered.
+    Unreadable(String),
+    /// A file could not be written, as on a full disk.
+    Unwritable(String),
     Interrupted,
 }
 
@@ -20,6 +24,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Invalid(text) | Self::Numerical(text) => f.write_str(text),
+            Self::Unreadable(text) | Self::Unwritable(text) => f.write_str(text),
             Self::Internal(text) => write!(f, "internal error (please report it): {text}"),
             Self::Interrupted => f.write_str("interrupted"),
         }

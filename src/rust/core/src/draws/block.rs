@@ -1,5 +1,9 @@
 //! Reading the stored draws of one variable.
 
+use std::sync::Arc;
+
+use super::files::{Extent, Files};
+use super::reader::Reader;
 use crate::Result;
 use crate::error::require;
 
@@ -25,8 +29,14 @@ impl Precision {
 }
 
 #[derive(Clone, Debug)]
+enum Source<'a> {
+    Memory(&'a [u8]),
+    Disk(Arc<Reader>),
+}
+
+#[derive(Clone, Debug)]
 pub struct Block<'a> {
-    bytes: &'a [u8],
+    source: Source<'a>,
     precision: Precision,
     chains: usize,
     /// In each chain.
@@ -39,7 +49,16 @@ impl<'a> Block<'a> {
         let column = chains * draws * precision.size();
         let whole = column > 0 && bytes.len().is_multiple_of(column);
         require(whole, "the stored draws are damaged")?;
-        Ok(Self { bytes, precision, chains, draws, columns: bytes.len() / column })
+        let columns = bytes.len() / column;
+        Ok(Self { source: Source::Memory(bytes), precision, chains, draws, columns })
+    }
+
+    /// No file is opened until a column is read.
+    pub fn in_files(files: &Files, chains: usize, extent: Extent) -> Result<Self> {
+        let Extent { precision, draws, columns, .. } = extent;
+        require(chains > 0 && draws > 0, "the stored draws are damaged")?;
+        let source = Source::Disk(Arc::new(Reader::new(files, chains, extent)));
+        Ok(Self { source, precision, chains, draws, columns })
     }
 
     pub fn chains(&self) -> usize {
@@ -70,25 +89,46 @@ impl<'a> Block<'a> {
         out: &mut [f64],
     ) -> Result<()> {
         require(column < self.columns, "the stored draws are too few")?;
+        let bytes = match &self.source {
+            Source::Memory(bytes) => bytes,
+            Source::Disk(reader) => return self.combine_from::<ADD>(reader, column, weight, out),
+        };
         let run = self.draws * self.precision.size();
         for chain in 0..self.chains {
-            let bytes = &self.bytes[(chain * self.columns + column) * run..][..run];
-            let out = &mut out[chain * self.draws..][..self.draws];
-            match self.precision {
-                Precision::Single => {
-                    for (out, &bytes) in out.iter_mut().zip(bytes.as_chunks().0) {
-                        let value = weight * f64::from(f32::from_le_bytes(bytes));
-                        *out = if ADD { *out + value } else { value };
-                    }
+            let bytes = &bytes[(chain * self.columns + column) * run..][..run];
+            self.decode::<ADD>(bytes, weight, &mut out[chain * self.draws..][..self.draws]);
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn combine_from<const ADD: bool>(
+        &self,
+        reader: &Reader,
+        column: usize,
+        weight: f64,
+        out: &mut [f64],
+    ) -> Result<()> {
+        reader.visit(column, |chain, bytes| {
+            self.decode::<ADD>(bytes, weight, &mut out[chain * self.draws..][..self.draws]);
+        })
+    }
+
+    #[inline(always)]
+    fn decode<const ADD: bool>(&self, bytes: &[u8], weight: f64, out: &mut [f64]) {
+        match self.precision {
+            Precision::Single => {
+                for (out, &bytes) in out.iter_mut().zip(bytes.as_chunks().0) {
+                    let value = weight * f64::from(f32::from_le_bytes(bytes));
+                    *out = if ADD { *out + value } else { value };
                 }
-                Precision::Double => {
-                    for (out, &bytes) in out.iter_mut().zip(bytes.as_chunks().0) {
-                        let value = weight * f64::from_le_bytes(bytes);
-                        *out = if ADD { *out + value } else { value };
-                    }
+            }
+            Precision::Double => {
+                for (out, &bytes) in out.iter_mut().zip(bytes.as_chunks().0) {
+                    let value = weight * f64::from_le_bytes(bytes);
+                    *out = if ADD { *out + value } else { value };
                 }
             }
         }
-        Ok(())
     }
 }

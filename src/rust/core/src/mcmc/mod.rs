@@ -4,7 +4,7 @@ mod runner;
 
 use serde::Deserialize;
 
-pub use runner::{Output, Unit, sample};
+pub use runner::{Archive, Destination, Output, Unit, sample};
 
 use crate::Result;
 use crate::random::Rng;

@@ -1,0 +1,48 @@
+test_that("a folder can be moved, and a saved fit says what to do then", {
+  dir <- local_folder()
+  saved <- withr::local_tempfile()
+  withr::with_dir(dirname(dir), saveRDS(quick_fit("fit"), saved))
+  expect_same_fit(readRDS(saved))
+  moved <- paste0(dir, "-moved")
+  file.rename(dir, moved)
+  expect_same_fit(open_quietly(moved, verify = TRUE))
+  expect_refusal(life_expectancy(readRDS(saved)), "has moved", "open_fit()")
+  expect_output(print(readRDS(saved)), "Joint")
+
+  quick_fit(dir, seed = 2)
+  expect_refusal(life_expectancy(readRDS(saved)), "altered")
+})
+
+test_that("a folder with no fit, or an unfinished one, is not opened", {
+  dir <- local_folder()
+  expect_refusal(open_fit(dir), "does not exist")
+  expect_refusal(open_fit(dirname(dir)), "no 'manifest.json'")
+  quick_fit(dir)
+  unfinish(dir)
+  expect_refusal(open_fit(dir), "not finished", "resumes")
+})
+
+test_that("altered draws are found by the query that reads them, and by no other", {
+  dir <- local_folder()
+  fit <- quick_fit(dir)
+  flip_bit(chain_file(dir, 2, 2))
+  expect_refusal(life_expectancy(fit), "chain-2.bin", "altered")
+  expect_refusal(extract_draws(open_quietly(dir), "mx", year = 2019), "altered")
+  expect_refusal(open_fit(dir, verify = TRUE), "altered")
+  expect_identical(life_expectancy(fit, year = 2016), life_expectancy(quick_fit(), year = 2016))
+})
+
+test_that("files that are cut short, missing or altered are found on opening", {
+  for (name in c("unit-0001/run-1/chain-1.bin", "fit.rds")) {
+    dir <- local_folder()
+    quick_fit(dir)
+    path <- file.path(dir, name)
+    flip_bit(path, file.size(path) - 30)
+    expect_refusal(open_fit(dir), basename(name), "altered")
+    rewrite(path, function(bytes) bytes[1:2000])
+    expect_refusal(open_fit(dir), basename(name))
+    unlink(path)
+    expect_refusal(open_fit(dir), basename(name))
+    expect_same_fit(quick_fit(dir))
+  }
+})
