@@ -46,7 +46,8 @@
 #'   `ax` of every age group, in order of age; `NA` leaves a group to its default rule.
 #' @param open String: `"constant"` or `"kannisto"`, the rule for the open group.
 #' @return A tibble with the keys, the exact `age` as a number, `estimate` (the median), `mean`,
-#'   `lower` and `upper`, in years.
+#'   `lower` and `upper`, in years. There is a warning if the mean age at death has a median above
+#'   120, or an upper limit above 200.
 #' @family results
 #' @references
 #' Andreev, E. M. and Kingkade, W. W. (2015). Average age at death in infancy and infant mortality
@@ -66,7 +67,30 @@ life_expectancy <- function(fit, age = 0, level = 0.95, by = NULL, periods = NUL
   check_estimates(fit)
   measure <- expectancy_measure(fit$grid, if (!missing(age)) age, infant, child, ax, open)
   populations <- define_populations(fit$grid, by, periods, rlang::list2(...))
-  tabulate_measure(fit, populations, measure, level, draws)
+  table <- tabulate_measure(fit, populations, measure, level, draws)
+  warn_implausible(table, table$age)
+}
+
+# Gives `table` back, with a warning if a life expectancy at the exact `ages` is not human.
+warn_implausible <- function(table, ages) {
+  rows <- which(ages + table$estimate > 120 | ages + table$upper > 200)
+  if (length(rows) > 0) {
+    warn_submort(c(
+      "Life expectancy is beyond any human's in {count_of(length(rows), 'row')}.",
+      x = "The first is {describe_row(table[rows[1], ])}.",
+      i = "The rate of the open age group is near zero there, or hardly known. Check its deaths
+           and population, pool more with {.arg by}, or give the model's scales firmer priors."
+    ), class = "submort_warning_implausible")
+  }
+  table
+}
+
+describe_row <- function(row) {
+  keys <- row[seq_len(match("age", names(row)))]
+  sprintf(
+    "%s: %.3g (%.3g to %.3g)", toString(paste(names(keys), vapply(keys, quote_labels, ""))),
+    row$estimate, row$lower, row$upper
+  )
 }
 
 expectancy_measure <- function(grid, age, infant, child, ax, open) {

@@ -66,7 +66,7 @@ life_table <- function(fit, ..., level = 0.95, by = NULL, periods = NULL,
   for (column in names(at)[draws]) {
     table[[paste0(column, "_draws")]] <- kept_draws(found, at[[column]])
   }
-  table
+  warn_implausible(table, grid$ages$start)
 }
 
 life_table_columns <- c("mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex")

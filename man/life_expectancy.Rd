@@ -50,7 +50,8 @@ starts at 0, and of a group 1-4.}
 }
 \value{
 A tibble with the keys, the exact \code{age} as a number, \code{estimate} (the median), \code{mean},
-\code{lower} and \code{upper}, in years.
+\code{lower} and \code{upper}, in years. There is a warning if the mean age at death has a median above
+120, or an upper limit above 200.
 }
 \description{
 Builds a period life table for every draw, and summarises the years of life left at an age.

@@ -49,3 +49,21 @@ test_that("a failed unit's life expectancy is NA", {
   found <- life_expectancy(with_failed_unit(fit))
   expect_equal(is.na(found$estimate), found$region == "North" & found$sex == "female")
 })
+
+test_that("an impossible life expectancy is given with a warning", {
+  immortal <- made_up_fit(base_table(), fill = \(variable, index) if (variable == "log_mx") -7)
+  expect_warning(life_expectancy(immortal), "20 rows.*area \"A\", year 2011")
+  expect_silent(life_expectancy(fit))
+})
+
+test_that("every sampled model is near the life table of the pooled counts", {
+  areas <- unique(small_table()$area)
+  car <- suppressWarnings(fit_subnational(
+    small_table(), model_car(data.frame(from = areas[-1], to = areas[-6])),
+    chains = 2, draws = 50, cores = 1, seed = 1, quiet = TRUE
+  ))
+  raw <- life_table(small_table(), by = character())$ex[1]
+  for (fit in list(small_fit("pc"), small_fit("joint"), car)) {
+    expect_lt(abs(life_expectancy(fit, by = character())$estimate - raw), 0.5)
+  }
+})

@@ -20,7 +20,7 @@ test_that("qx is a probability and the columns agree, whatever the rates and rul
     if (variable == "log_mx") c(log(0.6), stats::runif(378, -14, 3), 80)
   })
   for (ax in c("greville", "midpoint", "constant")) {
-    found <- life_table(wild, ax = ax, draws = TRUE)
+    expect_warning(found <- life_table(wild, ax = ax, draws = TRUE), "beyond any human's")
     expect_true(all(found$qx_draws >= 0 & found$qx_draws <= 1))
     expect_true(all(found$ax_draws >= 0 & found$ax_draws <= c(diff(base_starts), Inf)))
     expect_true(all(is.finite(found$ex_draws)))
