@@ -37,3 +37,15 @@ test_that("bad arguments are named", {
   expect_error(simulate_brass(10, beta = c(0, 1)), "beta", class = "submort_error")
   expect_error(simulate_brass(10, age_shares = 1:3), "19 finite numbers")
 })
+
+test_that("the totals constraint survives its warm-up on areas that differ widely", {
+  withr::local_seed(2017)
+  data <- simulate_brass()
+  states <- with(simulate_brass(rep(1e6, 50)), data.frame(age, area, year, mx = true_mx))
+  model <- model_pc(mortality_basis(states), constrain_totals = TRUE)
+  expect_warning(
+    fit <- fit_subnational(data, model, draws = 2, seed = 1, cores = 2, quiet = TRUE),
+    class = "submort_warning_convergence"
+  )
+  expect_lt(mean(abs(log(mortality_rates(fit)$estimate / data$true_mx))), 0.2)
+})

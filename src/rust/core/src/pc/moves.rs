@@ -100,7 +100,9 @@ impl Sampler<'_> {
 
     /// A Gibbs update of the auxiliary variables of the totals constraint.
     pub fn move_totals(&mut self) {
-        let Some(totals) = &self.totals else { return };
+        // An unchecked rate that is too high would win a larger share of the deaths, and so be
+        // drawn higher still.
+        let (Some(totals), false) = (&self.totals, self.tuning.lenient) else { return };
         for (index, row) in self.rows.iter_mut().enumerate() {
             totals.augment(self.shape, index, row, &mut self.rng);
         }
