@@ -31,10 +31,11 @@ year_plot_axis <- function(labels) {
   scale <- if (identical(label_text(middles), distinct) && length(breaks) > 1) {
     ggplot2::scale_x_continuous("Year", breaks = breaks, labels = label_text(breaks))
   } else {
+    angle <- if (length(distinct) > 1) 35 else 0
     shown <- order(middles)[seq(1, length(middles), ceiling(length(middles) / 5))]
     ggplot2::scale_x_continuous(
       "Year",
-      breaks = middles[shown], labels = distinct[shown], guide = ggplot2::guide_axis(angle = 35)
+      breaks = middles[shown], labels = distinct[shown], guide = ggplot2::guide_axis(angle = angle)
     )
   }
   list(position = middles[match(label_text(labels), distinct)], scale = scale)

@@ -34,7 +34,8 @@ plot_map <- function(results, polygons, value = "estimate", ..., key = "area", m
     stop_argument("results", "a data frame with one or more rows", results)
   }
   if (!inherits(polygons, "sf")) stop_argument("polygons", "an sf table", polygons)
-  results <- tibble::as_tibble(Filter(function(x) is.atomic(x) && is.null(dim(x)), as.list(results)))
+  is_plain <- function(column) is.atomic(column) && is.null(dim(column))
+  results <- tibble::as_tibble(Filter(is_plain, as.list(results)))
   check_choice(key, names(results))
   check_choice(value, names(results))
   check_string(legend)
@@ -105,7 +106,7 @@ polygon_labels <- function(polygons, areas) {
   }
   if (length(absent) > 0) {
     inform_submort(
-      "The map leaves out {count_of(length(absent), 'area')} with no polygon: {list_labels(absent)}.",
+      "Left out {count_of(length(absent), 'area')} with no polygon: {list_labels(absent)}.",
       class = "submort_message_unmatched"
     )
   }
@@ -115,17 +116,17 @@ polygon_labels <- function(polygons, areas) {
 map_scale <- function(values, value, midpoint, legend) {
   blank <- "grey75"
   if (!is.numeric(values)) {
-    return(ggplot2::scale_fill_viridis_d(legend, na.value = blank))
+    return(ggplot2::scale_fill_viridis_d(name = legend, na.value = blank))
   }
   values <- values[is.finite(values)]
   midpoint <- midpoint %||%
     if (value == "probability") 0.5 else if (any(values < 0) && any(values > 0)) 0 else NA
   if (rlang::is_na(midpoint)) {
-    return(ggplot2::scale_fill_viridis_c(legend, na.value = blank, labels = axis_numbers))
+    return(ggplot2::scale_fill_viridis_c(name = legend, na.value = blank, labels = axis_numbers))
   }
   reach <- max(abs(c(values, if (value == "probability") 0:1) - check_number(midpoint)), 1e-12)
   ggplot2::scale_fill_distiller(
-    legend,
+    name = legend,
     palette = "PuOr", direction = 1, limits = midpoint + c(-1, 1) * reach * (1 + 1e-9),
     na.value = blank, labels = axis_numbers
   )

@@ -30,7 +30,8 @@ plot_trend <- function(fit, wanted, level, by, periods, measure, forecast) {
   data$series <- sex_series(data, fit$grid$labels$sex)
   data$panel <- result_panels(keys)
   pooled <- pooled_selections(wanted, data, parts[[1]]$populations)
-  series_plot(data) + trend_layers(data) + axis$scale + panel_facets(data$panel) +
+  scales <- if ("age" %in% varying_columns(keys)) "free_y" else "fixed"
+  series_plot(data) + trend_layers(data) + axis$scale + panel_facets(data$panel, scales = scales) +
     ggplot2::scale_y_continuous(title$text, labels = axis_numbers) +
     ggplot2::labs(
       subtitle = shared_text(keys[names(keys) != "area"], pooled),
@@ -184,7 +185,7 @@ measure_title <- function(fit, measure, table, wanted) {
     },
     mortality_rates = {
       pooled <- is.null(table[["age"]]) && fit$grid$dims[["age"]] > 1
-      list(text = paste0(rate_title(fit), if (pooled) ", all ages (crude)"))
+      list(text = paste0(rate_title(fit), if (pooled) " (crude, ages pooled)"))
     },
     standardised_rates = {
       per <- wanted[["per"]] %||% formals(standardised_rates)$per

@@ -5,13 +5,13 @@ plot_parameters <- function(fit, wanted, level, variable) {
   labels <- variable_labels(fit, variable %||% monitored_variables(fit))
   check_selection(labels, wanted)
   labels <- lapply(labels, narrow_labels, wanted, parameter_defaults(fit))
-  if (is.null(variable)) labels <- main_variables(labels)
+  if (is.null(variable)) labels <- main_variables(labels, names(wanted))
   along <- shared_axis(labels)
   if (!is.null(along)) {
     labels <- lapply(labels, thin_panel_ages, along, wanted)
     check_panel_count(sum(vapply(labels, count_panels, 0, along)))
   }
-  tables <- Map(summarise_variable, names(labels), labels, MoreArgs = list(fit = fit, level = level))
+  tables <- Map(summarise_variable, names(labels), labels, MoreArgs = list(fit, level))
   data <- vctrs::vec_rbind(!!!unname(tables))
   keys <- data[setdiff(names(data), c(statistic_names, "variable", "series", along))]
   keys <- keys[setdiff(names(keys), c("sex", "sex2"))]
@@ -63,12 +63,16 @@ narrow_labels <- function(labels, wanted, defaults = list()) {
 
 # "year" or "age" if every variable has several, or NULL.
 shared_axis <- function(labels) {
-  Find(function(dim) all(vapply(labels, function(own) length(own[[dim]]) > 1, NA)), c("year", "age"))
+  all_have <- function(dim) all(vapply(labels, function(own) length(own[[dim]]) > 1, NA))
+  Find(all_have, c("year", "age"))
 }
 
-# The first variable, and those like it for which there is room.
-main_variables <- function(labels) {
+# The first variable with most of the `selected` dimensions, and those like it for which
+# there is room.
+main_variables <- function(labels, selected) {
   labels <- Filter(function(own) any(upper_pairs(label_grid(own))), labels)
+  if (length(labels) == 0) stop_nothing_to_draw()
+  labels <- labels[order(-vapply(labels, function(own) sum(selected %in% names(own)), 0))]
   along <- shared_axis(labels[1])
   alike <- Filter(function(own) identical(shared_axis(list(own)), along), labels)
   if (is.null(along)) {
@@ -79,13 +83,19 @@ main_variables <- function(labels) {
 }
 
 count_panels <- function(labels, along) {
-  prod(lengths(labels[setdiff(names(labels), c(along, "sex", "sex2"))]))
+  prod(lengths(labels[setdiff(names(labels), c(along, "sex", "sex2"))]), paneled_pairs(labels))
+}
+
+# Up to three pairs of groups are told apart by colour. More have a panel each: this is how many.
+paneled_pairs <- function(labels) {
+  pairs <- sum(upper_pairs(label_grid(labels[intersect(c("sex", "sex2"), names(labels))])))
+  if ("sex2" %in% names(labels) && pairs > 3) pairs
 }
 
 thin_panel_ages <- function(labels, along, wanted) {
   if (along != "age" && is.null(wanted[["age"]]) && count_panels(labels, along) > 24) {
     others <- count_panels(labels, c(along, "age"))
-    labels[["age"]] <- if (!is.null(labels[["age"]])) spread_over(labels$age, max(12 %/% others, 1))
+    labels[["age"]] <- if (!is.null(labels[["age"]])) spread_over(labels$age, max(24 %/% others, 1))
   }
   labels
 }
@@ -129,6 +139,10 @@ summarise_variable <- function(variable, labels, fit, level) {
   }
   sexes <- unname(as.list(keys[intersect(c("sex", "sex2"), names(keys))]))
   series <- if (length(sexes) > 0) do.call(paste, c(sexes, sep = " and ")) else no_series
+  if (!is.null(paneled_pairs(labels))) {
+    keys$pair <- series
+    series <- no_series
+  }
   result_table(tibble::tibble(variable = variable, !!!keys, series = series), found)
 }
 
@@ -140,13 +154,14 @@ parameter_text <- function(keys) {
 parameter_curves <- function(data, along) {
   axis <- plot_axis(data, along)
   data$position <- axis$position
-  data$panel <- in_order(paste0(data$variable, ifelse(nzchar(data$label), ", ", ""), data$label))
+  lone <- if (all(data$variable == data$variable[1])) data$variable[1]
+  data$panel <- in_order(if (is.null(lone)) paste0(data$variable, "\n", data$label) else data$label)
   widths <- unique(tapply(data$panel, data$variable, function(panel) length(unique(panel))))
-  # Variables with as many panels each get a row each.
+  # Variables that all have the same few panels get a row each.
   columns <- if (length(widths) == 1 && widths %in% 3:5) widths
   series_plot(data) + zero_line(data, ggplot2::geom_hline, "yintercept") + band_layers(data) +
     series_marks(data) + axis$scale + panel_facets(data$panel, scales = "free_y", ncol = columns) +
-    ggplot2::labs(y = NULL)
+    ggplot2::labs(y = lone)
 }
 
 # With no axis of years or ages, each parameter has a row.

@@ -23,14 +23,16 @@ plot_rates <- function(fit, wanted, level, by, periods) {
   data$position <- axis$position
   if (along == "area") data$position <- dodged_positions(data, 0.7)
 
-  rate_axis <- log_rate_axis(data, rate_title(fit))
-  fitted <- if (along == "area") rate_bars(data) else band_layers(data)
+  bands <- cut_bands(data)
+  rate_axis <- log_rate_axis(bands, rate_title(fit))
+  fitted <- if (along == "area") rate_bars(bands) else band_layers(bands)
+  cut <- if (!identical(bands, data)) "The widest intervals are cut short."
   pooled <- pooled_selections(wanted, table, populations)
   series_plot(data) + rate_axis$strip + fitted + observed_layers(data, rate_axis$zero) +
     axis$scale + rate_axis$scale + panel_facets(data$panel) +
     ggplot2::labs(
       subtitle = shared_text(keys[names(keys) != "area"], pooled),
-      caption = interval_caption(data, level, observed_caption(data))
+      caption = interval_caption(data, level, observed_caption(data), cut)
     )
 }
 
@@ -70,7 +72,10 @@ with_death_counts <- function(panel, data, wanted) {
     }
     hidden <- any(rows$observed_upper > rows$observed, na.rm = TRUE)
     deaths <- round(sum(rows$deaths, na.rm = TRUE))
-    if (hidden) paste0(format_count(deaths), "+ deaths") else count_of(deaths, "death")
+    if (!hidden) {
+      return(count_of(deaths, "death"))
+    }
+    if (deaths == 0) "suppressed" else paste0(format_count(deaths), "+ deaths")
   }, "")
   levels(panel) <- paste0(levels(panel), " (", counts, ")")
   panel
@@ -86,6 +91,16 @@ area_plot_axis <- function(data, places) {
     breaks = shown, labels = ranked[shown], guide = ggplot2::guide_axis(angle = 90)
   )
   list(position = match(area, ranked), scale = scale)
+}
+
+# Where the data say almost nothing, an interval can span so many powers of ten that it would
+# flatten every curve. Intervals stop at a hundred times beyond all that else is drawn.
+cut_bands <- function(data) {
+  values <- unlist(data[c("estimate", "observed", "observed_upper")], use.names = FALSE)
+  values <- values[is.finite(values) & values > 0]
+  data$lower <- pmax(data$lower, min(values, Inf) / 100)
+  data$upper <- pmin(data$upper, max(values, 0) * 100)
+  data
 }
 
 rate_bars <- function(data) {
@@ -104,7 +119,7 @@ log_rate_axis <- function(data, title) {
   ends <- log10(if (length(values) > 0) range(values) else c(0.1, 1))
   span <- max(diff(ends), 0.1)
   breaks <- if (span > 2.5) 10^(-30:10) else grDevices::axisTicks(ends + c(0, 1e-3), log = TRUE)
-  breaks <- breaks[log10(breaks) >= ends[1] - 0.03 * span]
+  breaks <- breaks[log10(breaks) >= ends[1] - 0.01 * span]
   labels <- axis_numbers(breaks, drop0trailing = TRUE)
   name <- paste(title, "(log scale)")
   if (!any(data$observed == 0, na.rm = TRUE)) {

@@ -15,7 +15,7 @@ plot_theme <- function() {
     panel.border = ggplot2::element_rect(colour = "grey70", fill = NA, linewidth = 0.4),
     panel.spacing = ggplot2::unit(0.8, "lines"),
     axis.ticks = ggplot2::element_line(colour = "grey70", linewidth = 0.3),
-    strip.background = ggplot2::element_blank(),
+    strip.background = ggplot2::element_blank(), strip.clip = "off",
     strip.text = ggplot2::element_text(hjust = 0, face = "bold", margin = ggplot2::margin(2, 0, 3)),
     legend.position = "bottom", legend.margin = ggplot2::margin(),
     plot.caption = ggplot2::element_text(hjust = 0, colour = "grey35"),
@@ -39,7 +39,7 @@ series_scales <- function(series) {
   scale <- function(make, values, ...) {
     guide <- if (length(shown) > 0) "legend" else "none"
     names(values) <- c(groups, no_series)
-    make(NULL, values = values, breaks = shown, guide = guide, ...)
+    make(name = NULL, values = values, limits = names(values), breaks = shown, guide = guide, ...)
   }
   colours <- c(series_colours(length(groups)), plot_ink)
   shapes <- c(rep_len(c(16, 17, 15, 18, 4, 3, 8), length(groups)), 16)
@@ -96,8 +96,13 @@ check_panel_count <- function(n) {
 panel_facets <- function(panel, ...) {
   check_panel_count(nlevels(panel))
   if (any(nzchar(levels(panel)))) {
-    ggplot2::facet_wrap("panel", labeller = ggplot2::label_wrap_gen(34), drop = FALSE, ...)
+    ggplot2::facet_wrap("panel", labeller = ggplot2::as_labeller(wrap_lines), drop = FALSE, ...)
   }
+}
+
+wrap_lines <- function(text) {
+  wrap <- function(lines) paste(strwrap(lines, 30), collapse = "\n")
+  vapply(strsplit(text, "\n", fixed = TRUE), wrap, "")
 }
 
 # At most `n` of `x`, evenly spaced from its first to its last.

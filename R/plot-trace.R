@@ -19,9 +19,9 @@ plot_trace <- function(fit, wanted, variable) {
   lines <- ggplot2::geom_line(linewidth = 0.25, alpha = 0.8)
   ggplot2::ggplot(data, mapping) + (if (fit$schedule$draws > 1) lines else ggplot2::geom_point()) +
     ggplot2::guides(colour = ggplot2::guide_legend(override.aes = list(linewidth = 1))) +
-    ggplot2::scale_colour_manual("Chain", values = series_colours(fit$schedule$chains)) +
+    ggplot2::scale_colour_manual(values = series_colours(fit$schedule$chains)) +
     ggplot2::facet_wrap("panel", scales = "free_y", ncol = 2) +
-    ggplot2::labs(x = "Draw", y = NULL) + plot_theme() +
+    ggplot2::labs(x = "Draw", y = NULL, colour = "Chain") + plot_theme() +
     ggplot2::theme(strip.text = ggplot2::element_text(face = "plain"))
 }
 

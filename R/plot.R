@@ -7,7 +7,7 @@
 #' @section Types:
 #' | `type` | Shows | Unless you select others |
 #' |---|---|---|
-#' | `"rates"` | Observed and fitted rates by age, or else by year or area | Six areas; the last year |
+#' | `"rates"` | Observed and fitted rates by age, or else year or area | Six areas; last year |
 #' | `"trend"` | A `measure` over time, with any `forecast` | Six areas |
 #' | `"ranking"` | Areas in order of a `measure`, lowest mortality first | The last year |
 #' | `"parameters"` | Any `variable` by year, or else by age | The largest region; three areas |
@@ -19,8 +19,9 @@
 #' says so.
 #'
 #' Rates are on a log scale, so counts of zero are drawn in a strip of their own at its foot. A
-#' suppressed count is a bar between its bounds. A ranking of more than 40 areas names some of them,
-#' evenly spaced, and its dashed line is the value of all its areas together.
+#' suppressed count is a bar between its bounds. An interval is cut short at 100 times beyond all
+#' the estimates and observations. A ranking of more than 40 areas names some of them, evenly
+#' spaced, and its dashed line is the value of all its areas together.
 #'
 #' @param x,object A `submort_fit` from [fit_subnational()], or a forecast from
 #'   [predict()][predict.submort_fit].

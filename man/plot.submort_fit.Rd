@@ -61,7 +61,7 @@ safe for colour-blind readers, and only the draws that are shown are read.
 \section{Types}{
 \tabular{lll}{
    \code{type} \tab Shows \tab Unless you select others \cr
-   \code{"rates"} \tab Observed and fitted rates by age, or else by year or area \tab Six areas; the last year \cr
+   \code{"rates"} \tab Observed and fitted rates by age, or else year or area \tab Six areas; last year \cr
    \code{"trend"} \tab A \code{measure} over time, with any \code{forecast} \tab Six areas \cr
    \code{"ranking"} \tab Areas in order of a \code{measure}, lowest mortality first \tab The last year \cr
    \code{"parameters"} \tab Any \code{variable} by year, or else by age \tab The largest region; three areas \cr
@@ -75,8 +75,9 @@ panels is refused. A part of the model that could not be fitted is left blank, a
 says so.
 
 Rates are on a log scale, so counts of zero are drawn in a strip of their own at its foot. A
-suppressed count is a bar between its bounds. A ranking of more than 40 areas names some of them,
-evenly spaced, and its dashed line is the value of all its areas together.
+suppressed count is a bar between its bounds. An interval is cut short at 100 times beyond all
+the estimates and observations. A ranking of more than 40 areas names some of them, evenly
+spaced, and its dashed line is the value of all its areas together.
 }
 
 \examples{

@@ -54,9 +54,11 @@ lazy_fit("joint", read_sweden(), "joint", region = "region")
 lazy_fit("car", read_sweden(), model_car(pairs, family = "poisson"))
 lazy_fit("single", subset(read_sweden("mortality_single_age.csv.gz"), region == "Halland"))
 lazy_fit("california", read_panel("california_counties"), suppressed = c(0, 9))
-lazy_fit("ohio", read_panel("ohio_lung_cancer") |>
-  aggregate(cbind(deaths, population) ~ area + year + sex, data = _, FUN = sum),
-model_car(read_panel("ohio_lung_cancer", "adjacency.csv")))
+lazy_fit(
+  "ohio",
+  aggregate(cbind(deaths, population) ~ area + year + sex, read_panel("ohio_lung_cancer"), sum),
+  model_car(read_panel("ohio_lung_cancer", "adjacency.csv"))
+)
 
 for (model in c("pc", "joint", "car")) {
   name <- function(picture) paste0(model, "-", picture)
@@ -79,10 +81,13 @@ draw("pc-map-years", plot_map(
   life_expectancy(pc, sex = "male", year = c(2011, 2015, 2019)), polygons,
   legend = "Years"
 ))
-for (type in c("basis", "variance", "coefficients")) draw(paste0("joint-", type), autoplot(joint, type))
+for (type in c("basis", "variance", "coefficients")) {
+  draw(paste0("joint-", type), autoplot(joint, type), height = if (type == "variance") 3 else 5)
+}
 draw("world-coefficients", autoplot(
   mortality_basis(read_panel("reference", "wpp2024_mx.csv.gz"), 4), "coefficients"
 ))
+draw("pc-island", autoplot(pc, area = "Gotland", year = 2018:2019), height = 3.5)
 draw("single-rates", autoplot(single))
 draw("california-rates", autoplot(california))
 draw("ohio-rates", autoplot(ohio))

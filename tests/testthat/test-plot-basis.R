@@ -15,7 +15,8 @@ test_that("the pictures of a basis show its singular value decomposition", {
 
 test_that("a fit shows its basis, even a plain matrix", {
   fit <- small_fit()
-  expect_equal(ggplot2::autoplot(fit, "basis", component = 2)$data$value, unname(fit$model$basis[, 2]))
+  data <- ggplot2::autoplot(fit, "basis", component = 2)$data
+  expect_equal(data$value, unname(fit$model$basis[, 2]))
   fit$model$basis <- fit$model$basis[, ]
   expect_equal(levels(drawn(fit, "basis")$data$panel), paste("Component", 1:3))
   expect_error(plot(fit, "variance"), class = "submort_error_basis")

@@ -15,6 +15,8 @@ test_that("the main parameters run by year, or by age for the CAR model", {
   sizes <- tapply(small_table()$population, small_table()$region, sum)
   expect_equal(unique(joint$region), names(which.max(sizes)))
   expect_equal(as.character(unique(joint$series[joint$variable == "cor_beta"])), "female and male")
+  by_age <- ggplot2::autoplot(small_fit(), "parameters", age = c("0", "85+"))$data
+  expect_equal(unique(by_age$variable), "sigma_age")
   car <- ggplot2::autoplot(small_car_fit(), "parameters")$data
   expect_equal(unique(car$variable), c("beta", "alpha", "tau2", "rho"))
   expect_equal(unique(car$position), c(62.5, 72.5, 82.5))
@@ -35,5 +37,5 @@ test_that("failed units are blank, and wrong selections are named", {
   expect_error(plot(fit, "parameters", variable = "nu"), "nu")
   expect_error(plot(fit, "parameters", variable = "mu", area = "Ash"), "area")
   expect_error(plot(fit, "parameters", year = 1900), "1900")
-  expect_error(plot(fit, "parameters", variable = "mu", region = "North", sex = "female"), "nothing")
+  expect_error(plot(fit, "parameters", region = "North", sex = "female"), "nothing")
 })

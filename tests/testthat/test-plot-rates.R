@@ -57,3 +57,16 @@ test_that("with one age the axis is years, and with one year too it is areas", {
   data <- drawn(fit, age = "80-84", year = 2016, sex = "male")$data
   expect_equal(data$position, rank(data$estimate))
 })
+
+test_that("an interval over many powers of ten is cut short, and the caption says so", {
+  fit <- made_up_fit()
+  expect_no_match(ggplot2::autoplot(fit)$labels$caption, "cut")
+  wild <- withr::with_seed(1, fit_from_draws(fit$model, fit$grid, 50, function(variable, index) {
+    stats::rnorm(100 * variable$columns, -6, 10)
+  }))
+  picture <- drawn(wild, area = "Ash")
+  lowest <- min(picture$data$estimate, setdiff(picture$data$observed, 0))
+  expect_lt(min(picture$data$lower), lowest / 1e4)
+  expect_equal(min(layers_of(picture, "GeomRibbon")[[1]]$ymin), log10(lowest) - 2)
+  expect_match(picture$labels$caption, "cut\\sshort")
+})

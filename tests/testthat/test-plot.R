@@ -9,7 +9,8 @@ test_that("plot() draws, and returns the picture invisibly", {
 
 test_that("a forecast is plotted as a trend, or as rates with nothing observed", {
   forecast <- predict(small_fit(), 2, seed = 1)
-  expect_same_statistics(drawn(forecast, area = "Ash")$data, life_expectancy(forecast, area = "Ash"))
+  table <- life_expectancy(forecast, area = "Ash")
+  expect_same_statistics(drawn(forecast, area = "Ash")$data, table)
   expect_null(layers_of(ggplot2::autoplot(forecast, "rates"), "GeomPoint"))
   expect_error(plot(forecast, "trace"), "no chains")
 })
@@ -38,7 +39,8 @@ test_that("labels come through unchanged, with five groups and periods", {
   expect_length(unique(layers_of(trend, "GeomLine")[[1]]$colour), 5)
   expect_equal(axis_labels(trend, "x"), unique(data$year))
   expect_setequal(axis_labels(drawn(fit, "ranking", sex = "{b}"), "y"), areas)
-  expect_length(unique(drawn(fit, "parameters", variable = "cor_beta")$data$series), 10)
+  pairs <- drawn(fit, "parameters", variable = "cor_beta", component = 1)
+  expect_equal(nlevels(pairs$data$panel), choose(5, 2))
 })
 
 test_that("every type takes data with one area, and no year or sex", {
@@ -50,4 +52,14 @@ test_that("every type takes data with one area, and no year or sex", {
   expect_setequal(drawn(fit, "parameters")$data$variable, c("mu", "sigma_beta"))
   expect_true("mu" %in% drawn(fit, "trace")$data$variable)
   expect_error(plot(fit, "trend"), "no years")
+})
+
+test_that("every type takes a CAR fit with no age or sex", {
+  fit <- fit_lattice(car_table(3), map = lattice_map(3), covariates = ~x)
+  expect_equal(unique(drawn(fit)$data$position), 2011:2016)
+  expect_equal(max(drawn(fit, "trend", forecast = predict(fit, 1))$data$year), 2017)
+  last <- mortality_rates(fit, year = 2016)
+  expect_equal(drawn(fit, "ranking")$data$estimate, sort(last$estimate))
+  expect_same_statistics(drawn(fit, "parameters")$data, summary(fit)$parameters)
+  expect_setequal(drawn(fit, "trace")$data$variable, c("beta", "alpha", "tau2", "rho"))
 })
