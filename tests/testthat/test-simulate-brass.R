@@ -42,10 +42,13 @@ test_that("the totals constraint survives its warm-up on areas that differ widel
   withr::local_seed(2017)
   data <- simulate_brass()
   states <- with(simulate_brass(rep(1e6, 50)), data.frame(age, area, year, mx = true_mx))
-  model <- model_pc(mortality_basis(states), constrain_totals = TRUE)
-  expect_warning(
-    fit <- fit_subnational(data, model, draws = 2, seed = 1, cores = 2, quiet = TRUE),
-    class = "submort_warning_convergence"
-  )
-  expect_lt(mean(abs(log(mortality_rates(fit)$estimate / data$true_mx))), 0.2)
+  error <- function(constrain) {
+    model <- model_pc(mortality_basis(states), constrain_totals = constrain)
+    expect_warning(
+      fit <- fit_subnational(data, model, draws = 2, seed = 1, cores = 2, quiet = TRUE),
+      class = "submort_warning_convergence"
+    )
+    mean(abs(log(mortality_rates(fit)$estimate / data$true_mx)))
+  }
+  expect_equal(error(TRUE) / error(FALSE), 1, tolerance = 0.1)
 })
