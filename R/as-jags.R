@@ -106,18 +106,34 @@ bugs_output <- function(view, chains, sweeps) {
   if (!all(defined)) sims <- sims[, defined, drop = FALSE]
   deviance <- matrix(view$deviance$values, ncol = chains)
   penalty <- mean(apply(deviance, 2, stats::var)) / 2
-  columns <- unname(split(seq_len(ncol(sims)), node[defined]))
   structure(
-    list(
+    c(list(
       n.chains = chains, n.iter = sweeps$total, n.burnin = sweeps$warmup, n.thin = sweeps$thin,
       n.keep = nrow(deviance), n.sims = nrow(sims), sims.array = split_chains(sims, chains),
       sims.list = Map(function(x, n) structure(x$values, dim = c(nrow(sims), n)), view, sizes),
       sims.matrix = sims, summary = summary[defined, , drop = FALSE], mean = by_node("mean"),
-      sd = by_node("sd"), median = by_node("50%"), root.short = names(view), long.short = columns,
-      dimension.short = unname(lengths(sizes) - single), program = "submort", isDIC = TRUE,
+      sd = by_node("sd"), median = by_node("50%"), program = "submort", isDIC = TRUE,
       DICbyR = TRUE, pD = penalty, pV = penalty, DIC = mean(deviance) + penalty
-    ),
+    ), bugs_positions(view, node, defined)),
     class = c("submort_bugs", "bugs")
+  )
+}
+
+# Where each node lies among the scalars, which R2jags's plot() reads. `node` names
+# each scalar's node, and `defined` is FALSE for an empty slot.
+bugs_positions <- function(view, node, defined) {
+  sizes <- unname(lapply(view, `[[`, "sizes"))
+  indices <- function(size, defined) {
+    if (length(size) == 0) {
+      return(NULL)
+    }
+    at <- arrayInd(which(defined), size)
+    unname(split(as.double(at), seq_len(nrow(at))))
+  }
+  list(
+    root.short = names(view), long.short = unname(split(seq_len(sum(defined)), node[defined])),
+    dimension.short = as.double(lengths(sizes)),
+    indexes.short = Map(indices, sizes, split(defined, node))
   )
 }
 

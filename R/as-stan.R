@@ -187,20 +187,3 @@ extract_stan <- function(object, pars = NULL, permuted = TRUE, include = TRUE, .
   }
   lapply(stan_view(object, pars, include), function(node) stan_array(node$values, node$sizes))
 }
-
-# rstan's extract() is an S4 generic, for which NAMESPACE has no delayed registration,
-# and loading rstan takes seconds. So the method is added whenever rstan is loaded.
-register_stan_extract <- function() {
-  register <- function(...) {
-    home <- list2env(list(.packageName = "submort"), parent = asNamespace("rstan"))
-    methods::setOldClass("submort_stan", where = home)
-    method <- function(object, ...) extract_stan(object, ...)
-    methods::setMethod(rstan::extract, "submort_stan", method, where = home)
-  }
-  setHook(packageEvent("rstan", "onLoad"), register)
-  if (isNamespaceLoaded("rstan")) register()
-}
-
-.onLoad <- function(libname, pkgname) {
-  register_stan_extract()
-}

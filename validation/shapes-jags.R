@@ -87,6 +87,11 @@ if (requireNamespace("R2jags", quietly = TRUE)) {
   check_same("R2jags's elements", names(ours), names(theirs))
   check_same("BUGSoutput", shape_of(ours$BUGSoutput[shared]), shape_of(theirs$BUGSoutput[shared]))
   stopifnot(inherits(ours, class(theirs)), inherits(ours$BUGSoutput, class(theirs$BUGSoutput)))
+  positions <- c("root.short", "long.short", "dimension.short", "indexes.short")
+  check_same("positions of the nodes", ours$BUGSoutput[positions], theirs$BUGSoutput[positions])
+  grDevices::pdf(NULL)
+  plot(ours)
+  R2jags::traceplot(ours, varname = "sigma.mu", ask = FALSE)
 } else {
   cat("R2jags is not installed, so only rjags was compared.\n")
 }
