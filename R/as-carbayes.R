@@ -11,8 +11,8 @@
 #'
 #' `samples$Y` holds the deaths that are drawn for unobserved and suppressed cells, or `NA` if there
 #' are none. `modelfit` follows CARBayesST's definitions, so its WAIC is that of
-#' `loo::waic(fit, integrate = FALSE)`. The sampler moves many parameters at once, so `% accept` and
-#' `accept` give the mean acceptance rate of its moves; [summary()][summary.submort_fit] has each.
+#' `loo::waic(fit, integrate = FALSE)`. `% accept` and `accept` are the rates of this package's
+#' moves, in which `beta` goes with `phi`, `alpha` with `delta`, and each `tau2` with its `rho`.
 #'
 #' With one year there is no `alpha`, `delta` or slope. A model other than [model_car()] has its own
 #' parameters in `summary.results` and `samples`, named as in [as.array()][as.array.submort_fit].
@@ -57,16 +57,17 @@ as_carbayes <- function(fit, variables = NULL, ...) {
   table <- counts_table(fit$grid, cells)
   table$fitted <- expected_deaths(fit, cells)
   types <- rlang::set_names(c("response", "pearson"))
-  accept <- 100 * mean(unlist(lapply(units_within(fit, index), `[[`, "acceptance")))
-  moved <- c("beta", "alpha", "phi", "delta", "rho.int", "rho.slo")
+  rates <- carbayes_acceptance(fit, index)
+  rows <- unlist(columns, use.names = FALSE)
+  movers <- rep(names(columns), lengths(columns))
+  movers <- ifelse(movers %in% c("tau2", "rho"), sub("^tau2", "rho", rows), movers)
   structure(
     c(
       list(
-        summary.results = carbayes_summary(view[names(columns)], unlist(columns), accept),
+        summary.results = carbayes_summary(view[names(columns)], rows, rates[movers]),
         samples = lapply(samples, coda::mcmc), fitted.values = table$fitted,
         residuals = data.frame(lapply(types, count_residuals, table = table, fit$model$family)),
-        modelfit = carbayes_modelfit(criteria), accept = rlang::set_names(rep(accept, 6), moved),
-        localised.structure = NULL
+        modelfit = carbayes_modelfit(criteria), accept = rates, localised.structure = NULL
       ),
       carbayes_description(fit, index)
     ),
@@ -87,9 +88,20 @@ check_one_group <- function(fit, index) {
   }
 }
 
-units_within <- function(fit, index) {
+# Percentages, under CARBayesST's names for a CAR model and those of the moves for another.
+carbayes_acceptance <- function(fit, index) {
   overlaps <- function(unit, dim) any(unit$index[[dim]] %in% index[[dim]])
-  Filter(function(unit) all(vapply(cell_dims, overlaps, NA, unit = unit)), fitted_units(fit))
+  selected <- function(unit) all(vapply(cell_dims, overlaps, NA, unit = unit))
+  units <- Filter(selected, fitted_units(fit))
+  rates <- 100 * rowMeans(do.call(cbind, lapply(units, `[[`, "acceptance")))
+  if (!inherits(fit$model, "submort_car")) {
+    return(rates)
+  }
+  moves <- c(
+    beta = "phi", alpha = "delta", phi = "phi", delta = "delta",
+    rho.int = "intercept_jump", rho.slo = "slope_jump"
+  )
+  rlang::set_names(rates[moves], names(moves))
 }
 
 carbayes_nodes <- function(fit, index) {
@@ -126,16 +138,17 @@ impute_unknown <- function(fit, cells) {
 carbayes_summary <- function(view, rows, accept) {
   values <- flatten_view(view)
   found <- summarise_columns(values, 1, c(0.025, 0.975), diagnose = FALSE)
-  diagnose <- function(draws) {
+  diagnose <- function(column) {
+    draws <- values[, column]
     if (length(draws) < 20 || !isTRUE(stats::sd(draws) > 1e-12)) {
       return(rep(NA_real_, 4))
     }
-    c(length(draws), accept, coda::effectiveSize(draws), coda::geweke.diag(draws)$z)
+    c(length(draws), accept[column], coda::effectiveSize(draws), coda::geweke.diag(draws)$z)
   }
-  diagnostics <- t(apply(values, 2, diagnose))
+  diagnostics <- t(vapply(seq_along(rows), diagnose, numeric(4)))
   results <- cbind(round(found[, c(1, 3, 4), drop = FALSE], 4), round(diagnostics, 1))
   dimnames(results) <- list(
-    unname(rows), c("Mean", "2.5%", "97.5%", "n.sample", "% accept", "n.effective", "Geweke.diag")
+    rows, c("Mean", "2.5%", "97.5%", "n.sample", "% accept", "n.effective", "Geweke.diag")
   )
   results
 }
@@ -159,6 +172,7 @@ carbayes_description <- function(fit, index) {
   if (!is.null(model$design)) {
     rows <- if (model$design$by_cell) cell_dims else c("area", "year")
     x <- model$design$x[array_positions(index[rows], fit$grid$dims[rows]), , drop = FALSE]
+    rownames(x) <- seq_len(nrow(x))
   }
   list(
     formula = if (!is.null(model$covariates)) {

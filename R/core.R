@@ -22,3 +22,7 @@ instruction_set <- function() {
   available <- core_instruction_sets()
   check_choice(getOption("submort.simd", available[1]), available, "options(submort.simd)")
 }
+
+settle_cores <- function(cores) {
+  if (is.null(cores)) default_cores() else check_whole(cores, max = 1024)
+}

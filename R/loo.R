@@ -18,6 +18,8 @@
 #' use [holdout_validation()]. Where a cell's likelihood varies by less than 0.01% over the draws,
 #' \eqn{k} is given as 0.
 #'
+#' The basis is taken as fixed, although the default one was derived from all the cells.
+#'
 #' A fit with `constrain_totals = TRUE` is refused, since a cell that was left out would still be
 #' in its region's total.
 #'
@@ -68,10 +70,6 @@ waic.submort_fit <- function(x, ..., integrate = TRUE) { # nolint: object_name_l
   elpd <- unname(found[, "log_density"] - found[, "variance"])
   pointwise <- cbind(elpd_waic = elpd, p_waic = unname(found[, "variance"]), waic = -2 * elpd)
   new_loo(x, cells, pointwise, colnames(pointwise), list(), "waic")
-}
-
-settle_cores <- function(cores) {
-  if (is.null(cores)) default_cores() else check_whole(cores, max = 1024)
 }
 
 cells_to_leave_out <- function(fit, wanted) {

@@ -1,22 +1,22 @@
 # rstan's extract() and R2jags's traceplot() are S4 generics, for which NAMESPACE has
-# no delayed registration. They are told of our classes whenever their package loads.
+# no delayed registration. Their methods are added whenever their package loads.
 
 .onLoad <- function(libname, pkgname) {
-  when_loaded("rstan", function(home) {
-    methods::setOldClass("submort_stan", where = home)
-    method <- function(object, ...) extract_stan(object, ...)
-    methods::setMethod(rstan::extract, "submort_stan", method, where = home)
+  register_s4_method("rstan", "extract", "submort_stan", function(object, ...) {
+    extract_stan(object, ...)
   })
-  when_loaded("R2jags", function(home) {
-    methods::setOldClass(c("submort_jags", "rjags"), where = home)
+  register_s4_method("R2jags", "traceplot", "submort_jags", function(x, ...) {
+    getExportedValue("R2jags", "traceplot")(structure(x, class = "rjags"), ...)
   })
 }
 
-# `register` is given an environment for its definitions, as our namespace may be sealed.
-when_loaded <- function(package, register) {
-  hook <- function(...) {
-    register(list2env(list(.packageName = "submort"), parent = asNamespace(package)))
+register_s4_method <- function(package, generic, class, method) {
+  register <- function(...) {
+    # By now our own namespace may be sealed.
+    home <- list2env(list(.packageName = "submort"), parent = asNamespace(package))
+    methods::setOldClass(class, where = home)
+    methods::setMethod(getExportedValue(package, generic), class, method, where = home)
   }
-  setHook(packageEvent(package, "onLoad"), hook)
-  if (isNamespaceLoaded(package)) hook()
+  setHook(packageEvent(package, "onLoad"), register)
+  if (isNamespaceLoaded(package)) register()
 }

@@ -81,6 +81,11 @@ read_view <- function(fit, nodes, index, copies) {
     node_layout(fit, node$dims, variables[[node$variable]]$dims, index)
   })
   scalars <- vapply(layouts, function(layout) prod(layout$sizes), 0)
+  if (length(nodes) > 0 && all(scalars == 0)) {
+    stop_submort(c(
+      "{.val {names(nodes)}} {?has/have} no element in this selection.", i = "Select more years."
+    ))
+  }
   check_memory(
     8 * copies * total_draws(fit) * sum(scalars), "The converted draws",
     paste0(

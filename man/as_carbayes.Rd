@@ -34,8 +34,8 @@ areas and years in that order. To have the areas in the order of your own data, 
 
 \code{samples$Y} holds the deaths that are drawn for unobserved and suppressed cells, or \code{NA} if there
 are none. \code{modelfit} follows CARBayesST's definitions, so its WAIC is that of
-\code{loo::waic(fit, integrate = FALSE)}. The sampler moves many parameters at once, so \verb{\% accept} and
-\code{accept} give the mean acceptance rate of its moves; \link[=summary.submort_fit]{summary()} has each.
+\code{loo::waic(fit, integrate = FALSE)}. \verb{\% accept} and \code{accept} are the rates of this package's
+moves, in which \code{beta} goes with \code{phi}, \code{alpha} with \code{delta}, and each \code{tau2} with its \code{rho}.
 
 With one year there is no \code{alpha}, \code{delta} or slope. A model other than \code{\link[=model_car]{model_car()}} has its own
 parameters in \code{summary.results} and \code{samples}, named as in \link[=as.array.submort_fit]{as.array()}.

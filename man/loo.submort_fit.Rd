@@ -43,6 +43,8 @@ says most of what is known about a coefficient, as the oldest age group may. If 
 use \code{\link[=holdout_validation]{holdout_validation()}}. Where a cell's likelihood varies by less than 0.01\% over the draws,
 \eqn{k} is given as 0.
 
+The basis is taken as fixed, although the default one was derived from all the cells.
+
 A fit with \code{constrain_totals = TRUE} is refused, since a cell that was left out would still be
 in its region's total.
 }

@@ -53,3 +53,12 @@ cell_probability <- function(fit, cell, mean) {
   counts <- seq(lower, (fit$grid$deaths_upper %||% fit$grid$deaths)[cell])
   Reduce(`+`, lapply(counts, function(k) exp(k * log(mean) - mean - lgamma(k + 1))))
 }
+
+# A binomial CAR model of two sexes, with an unobserved cell and a suppressed one.
+paired_car_fit <- function() {
+  remember("paired car", {
+    table <- merge(car_table(3, population = 300), data.frame(sex = c("female", "male")))
+    table$deaths <- replace(as.character(table$deaths), c(4, 20), c(NA, "1-4"))
+    brief_fit(table, model_car(lattice_map(3), ~x), draws = 100)
+  })
+}

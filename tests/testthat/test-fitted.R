@@ -40,6 +40,17 @@ test_that("simulated deaths are Poisson around the draw that each names", {
   expect_true(all(counts == round(counts)))
 })
 
+test_that("a binomial model simulates binomial deaths", {
+  fit <- paired_car_fit()
+  fit$grid$population[] <- 5
+  fit$model$design$x[, "x"] <- 20
+  ours <- simulate(fit, nsim = 1000, seed = 1)
+  counts <- as.matrix(ours[paste0("sim_", 1:1000)])
+  none <- mean((1 - draws_by_cell(fit, "mx"))^5)
+  expect_lt(abs(mean(counts == 0) - none), 4 * sqrt(none * (1 - none) / length(counts)))
+  expect_identical(max(counts), 5)
+})
+
 test_that("a simulation depends on its seed alone", {
   fit <- small_fit("pc")
   all <- simulate(fit, 2, seed = 5)

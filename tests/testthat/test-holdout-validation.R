@@ -46,11 +46,22 @@ test_that("with suppression, exact counts are predicted as not suppressed", {
   expect_lt(mean(cells$estimate %in% 1:3), 0.02)
 })
 
+test_that("a model whose map adds an area loses the same cells", {
+  wider <- rbind(lattice_map(3), data.frame(from = "a0", to = "a1"))
+  models <- list(model_car(lattice_map(3), ~x), model_car(wider, family = "poisson"))
+  ours <- brief_holdout(car_table(3), models, share = 0.3)
+  expect_identical(ours$model, c("car", "car_1"))
+  cells <- split(attr(ours, "predictions"), ~model)
+  expect_identical(cells$car$deaths, cells$car_1$deaths)
+  # The first model has the covariate that the deaths were drawn with.
+  expect_lt(ours$mse[1], ours$mse[2])
+})
+
 test_that("bad arguments are refused before any fit", {
-  local_table <- small_table()
-  expect_error(holdout_validation(local_table, list()), "models")
-  expect_error(holdout_validation(local_table, c("pc", "nope")), "nope")
-  expect_error(holdout_validation(local_table, share = 1e-4), "No cell")
-  expect_error(holdout_validation(local_table, level = 95), "level")
-  expect_error(holdout_validation(local_table, by = "region"), "by")
+  table <- small_table()
+  expect_error(holdout_validation(table, list()), "models")
+  expect_error(holdout_validation(table, c("pc", "nope")), "nope")
+  expect_error(holdout_validation(table, share = 1e-4), "No cell")
+  expect_error(holdout_validation(table, level = 95), "level")
+  expect_error(holdout_validation(table, by = "region"), "by")
 })
