@@ -17,7 +17,8 @@
 #'
 #' On request there are also the precisions `tau.beta`, `tau.mu` and `tau.u`, the expected deaths
 #' `mu.xtas`, and the simulated deaths `yrep.xtas`. Other models have the nodes that describe cells,
-#' and their own variables with dots for underscores. `labels()` gives every index's labels.
+#' `sigma.u` if cells have effects, and their own variables with dots for underscores. `labels()`
+#' gives every index's labels.
 #'
 #' * A state is a region, and areas are counted within it. The slots that a smaller region does not
 #'   fill are `NA` in `sims.list`, `mean`, `sd` and `median`, and absent from the rest.

@@ -19,8 +19,8 @@
 #' | `beta_cor` | component, year, sex, sex | `cor_beta` |
 #' | `cor` | age, year, sex, sex | `cor_age` |
 #'
-#' `mx` is given on request. Other models have the parameters that describe cells, and their own
-#' variables. `labels()` gives every index's labels.
+#' `mx` is given on request. Other models have the parameters that describe cells, `sigma_x` if
+#' cells have effects, and their own variables. `labels()` gives every index's labels.
 #'
 #' * `u` is standardised, as in the program: the groups' effects are `sigma_x` times the lower
 #'   Cholesky factor of `cor` times `u`.

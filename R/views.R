@@ -30,17 +30,17 @@ own_nodes <- function(fit, index, optional = character()) {
 }
 
 # The nodes of an old program for the principal-component models. Another model has
-# those of them that describe cells, and then its own variables.
+# its own variables, and those of the nodes that mean the same in it.
 program_nodes <- function(fit, index, nodes, rename = identity) {
-  cell_variables <- c("log_mx", "mx", "u")
+  common <- c("log_mx", "mx", "u", "sigma_age")
   variables <- vapply(nodes, `[[`, "", "variable")
   known <- variables %in% names(fit_variables(fit))
   if (inherits(fit$model, "submort_pc")) {
     return(nodes[known])
   }
   own <- own_nodes(fit, index, c("age", "sex", "region"))
-  own <- own[!names(own) %in% cell_variables]
-  c(rlang::set_names(own, rename), nodes[known & variables %in% cell_variables])
+  own <- own[!names(own) %in% common]
+  c(rlang::set_names(own, rename), nodes[known & variables %in% common])
 }
 
 # select_index(), extended to the model's own dimensions.

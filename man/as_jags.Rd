@@ -40,7 +40,8 @@ nodes are those of the JAGS program of Alexander, Zagheni and Barbieri (2017).
 
 On request there are also the precisions \code{tau.beta}, \code{tau.mu} and \code{tau.u}, the expected deaths
 \code{mu.xtas}, and the simulated deaths \code{yrep.xtas}. Other models have the nodes that describe cells,
-and their own variables with dots for underscores. \code{labels()} gives every index's labels.
+\code{sigma.u} if cells have effects, and their own variables with dots for underscores. \code{labels()}
+gives every index's labels.
 \itemize{
 \item A state is a region, and areas are counted within it. The slots that a smaller region does not
 fill are \code{NA} in \code{sims.list}, \code{mean}, \code{sd} and \code{median}, and absent from the rest.

@@ -41,8 +41,8 @@ The result is already the list that \code{rstan::extract()} would give. \code{ex
 }
 
 
-\code{mx} is given on request. Other models have the parameters that describe cells, and their own
-variables. \code{labels()} gives every index's labels.
+\code{mx} is given on request. Other models have the parameters that describe cells, \code{sigma_x} if
+cells have effects, and their own variables. \code{labels()} gives every index's labels.
 \itemize{
 \item \code{u} is standardised, as in the program: the groups' effects are \code{sigma_x} times the lower
 Cholesky factor of \code{cor} times \code{u}.

@@ -1,6 +1,6 @@
 # Fits and plain-R arithmetic for the tests of the converters and of model checking.
 
-brief_fit <- function(data, model, ..., draws = 50) {
+short_fit <- function(data, model, ..., draws = 50) {
   suppressMessages(suppressWarnings(fit_subnational(
     data, model, ..., chains = 2, draws = draws, warmup = 100, thin = 1, cores = 1, seed = 1,
     quiet = TRUE
@@ -18,7 +18,7 @@ ragged_table <- function() {
 }
 
 ragged_fit <- function() {
-  remember("ragged", brief_fit(ragged_table(), "joint", region = "region"))
+  remember("ragged", short_fit(ragged_table(), "joint", region = "region"))
 }
 
 # Three groups in one region.
@@ -28,7 +28,7 @@ three_group_fit <- function() {
     third <- table[table$sex == "male", ]
     third$sex <- "other"
     third$deaths <- round(0.8 * third$deaths)
-    brief_fit(rbind(table, third), "joint")
+    short_fit(rbind(table, third), "joint")
   })
 }
 
@@ -36,7 +36,7 @@ three_group_fit <- function() {
 bare_fit <- function() {
   table <- small_table()
   table <- table[table$sex == "male" & table$year == 2016, ]
-  remember("bare", brief_fit(table[c("area", "age", "deaths", "population")], "pc"))
+  remember("bare", short_fit(table[c("area", "age", "deaths", "population")], "pc"))
 }
 
 draws_by_cell <- function(fit, variable) {
@@ -59,6 +59,10 @@ paired_car_fit <- function() {
   remember("paired car", {
     table <- merge(car_table(3, population = 300), data.frame(sex = c("female", "male")))
     table$deaths <- replace(as.character(table$deaths), c(4, 20), c(NA, "1-4"))
-    brief_fit(table, model_car(lattice_map(3), ~x), draws = 100)
+    short_fit(table, model_car(lattice_map(3), ~x), draws = 100)
   })
+}
+
+short_spacetime_fit <- function() {
+  remember("short spacetime", short_fit(ragged_table(), "spacetime", region = "region"))
 }

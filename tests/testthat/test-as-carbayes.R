@@ -59,7 +59,7 @@ test_that("a selection picks the group, orders the areas and leaves samples out"
 
 test_that("one year, a fixed rho and other models give what they have", {
   model <- model_car(lattice_map(3), priors = list(rho = prior_fixed(0.5)))
-  ours <- as_carbayes(brief_fit(car_table(3, 2011), model))
+  ours <- as_carbayes(short_fit(car_table(3, 2011), model))
   expect_identical(rownames(ours$summary.results), c("(Intercept)", "tau2.int", "rho.int"))
   expect_equal(ours$summary.results["rho.int", ], c(0.5, 0.5, 0.5, rep(NA, 4)), ignore_attr = TRUE)
 

@@ -57,9 +57,9 @@ test_that("absent dimensions, options and failed units keep the shapes", {
   bare <- as_jags(bare_fit())$BUGSoutput
   expect_identical(dim(bare$sims.list$mx.xtas), c(100L, 19L, 1L, 6L, 1L))
   expect_null(bare$sims.list$sigma.mu)
-  unpooled <- as_jags(brief_fit(small_table(), "pc", pooling = FALSE), sex = "male")
+  unpooled <- as_jags(short_fit(small_table(), "pc", pooling = FALSE), sex = "male")
   expect_null(unpooled$BUGSoutput$sims.list$mu.beta)
-  yearly <- as_jags(brief_fit(small_table(), "joint", smoothing = "yearly"), "sigma.mu")
+  yearly <- as_jags(short_fit(small_table(), "joint", smoothing = "yearly"), "sigma.mu")
   expect_identical(labels(yearly)$sigma.mu$year, 2018:2019)
   expect_false(anyNA(as_jags(with_failed_unit(small_fit("pc")), "mx")$BUGSoutput$summary))
 })

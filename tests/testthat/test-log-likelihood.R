@@ -14,7 +14,7 @@ test_that("the log likelihood is that of counts, fractions and intervals", {
 })
 
 test_that("integrating a cell's effect out matches integrate(), given the other groups", {
-  for (fit in list(small_fit("pc"), ragged_fit(), three_group_fit())) {
+  for (fit in list(small_fit("pc"), ragged_fit(), three_group_fit(), short_spacetime_fit())) {
     ours <- log_likelihood(fit, integrate = TRUE)
     cells <- which(!is.na(fit$grid$deaths))
     log_mx <- draws_by_cell(fit, "log_mx")
@@ -30,7 +30,7 @@ test_that("integrating a cell's effect out matches integrate(), given the other 
       own <- match(key$sex, fit$grid$labels$sex)
       joint <- fit$model$name == "joint"
       correlation <- if (joint) pick("cor_age", c("age", "year", "region")) else diag(length(u))
-      scale <- pick("sigma_age", c("age", "region", if (!joint) "sex"))
+      scale <- pick("sigma_age", c("age", "region", if (fit$model$name == "pc") "sex"))
       precision <- solve(matrix(correlation, length(u))) / scale^2
       centre <- log_mx[draw, cell] - sum(precision[own, ] * u) / precision[own, own]
       integrand <- function(z) {

@@ -49,7 +49,7 @@ test_that("loo() matches refits that leave the cell out", {
   table <- table[table$year == 2016 & table$age %in% c("50-54", "55-59", "60-64", "65-69"), ]
   basis <- matrix(c(-5.9, -5.4, -4.9, -4.4), dimnames = list(unique(table$age)))
   model <- model_joint(basis, priors = list(sigma_age = prior_lognormal(log(0.3), 0.1)))
-  fit <- brief_fit(table, model, draws = 4000)
+  fit <- short_fit(table, model, draws = 4000)
   ours <- suppressWarnings(loo::loo(fit))
   for (cell in order(fit$grid$deaths)[c(1, 24, 40, 48)]) {
     refit <- suppressWarnings(

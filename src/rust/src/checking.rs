@@ -5,13 +5,12 @@
 
 use extendr_api::prelude::*;
 use rayon::prelude::*;
+use submort_core::Result;
 use submort_core::checking::{
     Criteria, Effects, Fitted, Replicator, deviance, leave_out, mean_and_variance, quantiles,
 };
 use submort_core::diagnostics::Diagnoser;
 use submort_core::random::{stream, uniform};
-use submort_core::simd::Isa;
-use submort_core::{Error, Result};
 
 use crate::draws::{gather, surface};
 use crate::fields::Fields;
@@ -32,11 +31,8 @@ fn effects<'a>(effects: &Fields<'a>) -> Result<Effects<'a>> {
 }
 
 fn fitted<'a>(request: &Fields<'a>) -> Result<Fitted<'a>> {
-    let wanted: String = request.setting("isa")?;
-    let isa = Isa::available().into_iter().find(|isa| isa.name() == wanted);
-    let isa = isa.ok_or_else(|| Error::Invalid(format!("this processor lacks {wanted}")))?;
     let effects = request.has("effects").then(|| effects(&request.list("effects"))).transpose()?;
-    Fitted::new(surface(&request.list("surface"))?, request.counts()?, effects, isa)
+    Fitted::new(surface(&request.list("surface"))?, request.counts()?, effects, request.isa()?)
 }
 
 /// The request also holds a `seed`.
