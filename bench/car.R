@@ -4,7 +4,7 @@
 #
 #   Rscript bench/car.R [ohio] [us_55_59] [short]
 #
-# `short` cuts the peers' runs from about 20 CPU minutes to about 6.
+# `short` cuts the peers' runs from about 20 CPU minutes to about 5.
 
 pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
 source("bench/lib/cases.R")
@@ -16,7 +16,7 @@ arguments <- commandArgs(trailingOnly = TRUE)
 short <- "short" %in% arguments
 targets <- c(ohio = 30, us_55_59 = 100)
 if (any(arguments %in% names(targets))) targets <- targets[names(targets) %in% arguments]
-iterations <- if (short) c(ohio = 50000, us_55_59 = 10000) else c(ohio = 220000, us_55_59 = 30000)
+iterations <- if (short) c(ohio = 40000, us_55_59 = 7000) else c(ohio = 220000, us_55_59 = 30000)
 installed <- function(package) nzchar(system.file(package = package))
 
 # Every fit of ours comes first, so that the peak memory is not a peer's.

@@ -73,7 +73,7 @@ impl<'a> CarChain<'a> {
     /// the stand-in is far too hopeful.
     pub fn dispersed(posterior: &'a Posterior, pilot: &'a Pilot, mut rng: Rng) -> Result<Self> {
         let spread = |field: usize| {
-            let point = pilot.proposals[field].draw(1.5, &mut rng);
+            let point = pilot.proposals[field].draw_spread(1.5, &mut rng);
             let mode = pilot.proposals[field].mode();
             let near = |x: f64, mode: f64| x.clamp(mode - 3.0, mode + 3.0);
             Point {
@@ -124,7 +124,7 @@ impl<'a> CarChain<'a> {
             let from = self.fields[field].conditional.point;
             accepted = match kind {
                 Move::Jump => {
-                    let to = proposal.draw(1.0, &mut self.rng);
+                    let to = proposal.draw(&mut self.rng);
                     let bias = proposal.log_density(to) - proposal.log_density(from);
                     self.try_point(field, &mut now, to, bias)
                 }
@@ -235,7 +235,7 @@ impl Chain for CarChain<'_> {
             field.turn = (field.turn * change.exp()).clamp(1e-3, 2.0 * FRAC_PI_2);
             if sweep >= 5 {
                 let jumped = field.tallies[Move::Jump as usize].rate();
-                field.step_share = (1.5 - 3.0 * jumped).clamp(0.05, 1.0);
+                field.step_share = (1.6 - 2.0 * jumped).clamp(0.1, 1.0);
             }
             if sweep + 1 == warmup {
                 field.tallies = Default::default();

@@ -58,10 +58,8 @@ impl Pilot {
             expansion.refit(panel, &effects, draws, if round < 3 { 1.0 } else { 0.5 });
         }
         let stand_in = expansion.stand_in(panel);
-        let propose = |(field, mut summit): (usize, Summit)| {
-            let marginal = marginal(posterior, &stand_in, field, &effects);
-            summit.climb(&marginal);
-            Proposal::new(summit, &marginal)
+        let propose = |(field, summit)| {
+            Proposal::new(summit, &marginal(posterior, &stand_in, field, &effects))
         };
         let proposals = summits.into_iter().enumerate().map(propose).collect();
         Ok(Self { stand_in, proposals, effects })

@@ -1,7 +1,7 @@
 //! Proposals for a field's `tau2` and `rho`, from their marginal posterior under the stand-in.
 //!
 //! That posterior is a curved ridge. So `rho` is drawn from a table of the ridge's mass, and
-//! `tau2` from one of its cross-section, moved and stretched to lie on the ridge there.
+//! `tau2` from that of the nearest cross-section, moved to lie on the ridge there.
 
 use super::FieldPriors;
 use super::posterior::Point;
@@ -48,39 +48,59 @@ impl Summit {
     }
 }
 
+/// The share of proposals that are spread wider than the tables, and by how much. They keep a
+/// chain from sticking where the tables fall short of the exact posterior.
+const WIDE_SHARE: f64 = 0.1;
+const WIDE: f64 = 2.5;
+
+/// A cross-section of the ridge.
+struct Section {
+    dependence: f64,
+    peak: Peak,
+    table: Table,
+}
+
+fn nearest(sections: &[Section], dependence: f64) -> Option<&Section> {
+    let gap = |section: &Section| (section.dependence - dependence).abs();
+    sections.iter().min_by(|a, b| gap(a).total_cmp(&gap(b)))
+}
+
 pub struct Proposal {
     summit: Summit,
-    /// Each is absent if its parameter is fixed.
+    /// Absent if `rho` is fixed.
     along: Option<Table>,
-    across: Option<Table>,
-    /// The middle and the width of the ridge, by `dependence`.
+    /// Empty if `tau2` is fixed.
+    sections: Vec<Section>,
+    /// The middle of the ridge, by `dependence`.
     middles: Vec<(f64, f64)>,
-    widths: Vec<(f64, f64)>,
 }
 
 impl Proposal {
     pub fn new(summit: Summit, marginal: &impl Fn(Point) -> f64) -> Self {
-        let Summit { scale, dependence, priors } = summit;
-        let mut sections = vec![(dependence.at, scale)];
-        let along = (!priors.rho.is_fixed()).then(|| {
-            Table::explore(dependence, |at| {
-                let gap = |section: &&(f64, Peak)| (section.0 - at).abs();
-                let nearest = sections.iter().min_by(|a, b| gap(a).total_cmp(&gap(b)));
-                let mut walker = Summit { scale: nearest.map_or(scale, |near| near.1), ..summit };
-                let mass = walker.cross(at, marginal);
-                if mass.is_finite() && at != dependence.at {
-                    sections.push((at, walker.scale));
-                }
-                mass
-            })
-        });
-        let across = (!priors.tau2.is_fixed()).then(|| {
-            Table::explore(scale, |scale| marginal(Point { scale, dependence: dependence.at }))
-        });
-        sections.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let middles = sections.iter().map(|&(at, peak)| (at, peak.at)).collect();
-        let widths = sections.iter().map(|&(at, peak)| (at, peak.width)).collect();
-        Self { summit, along, across, middles, widths }
+        let mut sections = Vec::new();
+        let mut log_mass = |dependence: f64| {
+            let across = |scale| marginal(Point { scale, dependence });
+            if summit.priors.tau2.is_fixed() {
+                return across(0.0);
+            }
+            let near = nearest(&sections, dependence).map_or(summit.scale, |near| near.peak);
+            let peak = near.refine(across);
+            let table = Table::explore(peak, across);
+            let log_mass = table.log_mass;
+            if log_mass.is_finite() {
+                sections.push(Section { dependence, peak, table });
+            }
+            log_mass
+        };
+        let along = if summit.priors.rho.is_fixed() {
+            log_mass(summit.dependence.at);
+            None
+        } else {
+            Some(Table::explore(summit.dependence, log_mass))
+        };
+        sections.sort_by(|a, b| a.dependence.total_cmp(&b.dependence));
+        let middles = sections.iter().map(|at| (at.dependence, at.table.middle())).collect();
+        Self { summit, along, sections, middles }
     }
 
     pub fn mode(&self) -> Point {
@@ -89,48 +109,51 @@ impl Proposal {
 
     /// False if both parameters are fixed.
     pub fn moves(&self) -> bool {
-        self.along.is_some() || self.across.is_some()
+        self.along.is_some() || !self.sections.is_empty()
     }
 
-    /// The middle of the ridge, and its width relative to that at the summit.
-    fn section(&self, dependence: f64) -> (f64, f64) {
-        let stretch = interpolate(&self.widths, dependence) / self.summit.scale.width;
-        (interpolate(&self.middles, dependence), stretch)
-    }
-
-    /// A draw, with its distance from the summit multiplied by `spread`.
-    pub fn draw(&self, spread: f64, rng: &mut Rng) -> Point {
+    /// A draw from the tables, with its distance from their middles multiplied by `spread`.
+    pub fn draw_spread(&self, spread: f64, rng: &mut Rng) -> Point {
+        let mut offset = |table: &Table| spread * (table.draw(rng) - table.middle());
         let mut point = self.mode();
         if let Some(along) = &self.along {
-            point.dependence += spread * (along.draw(rng) - point.dependence);
+            point.dependence = along.middle() + offset(along);
         }
-        if let Some(across) = &self.across {
-            let (middle, stretch) = self.section(point.dependence);
-            point.scale = middle + spread * stretch * (across.draw(rng) - point.scale);
+        if let Some(section) = nearest(&self.sections, point.dependence) {
+            point.scale = interpolate(&self.middles, point.dependence) + offset(&section.table);
         }
         point
     }
 
-    /// Of a draw whose `spread` is 1, less a constant.
+    fn density_spread(&self, spread: f64, point: Point) -> f64 {
+        let density = |table: &Table, offset: f64| {
+            table.log_density(table.middle() + offset / spread).exp() / spread
+        };
+        let along = self.along.as_ref().map(|on| density(on, point.dependence - on.middle()));
+        let across = nearest(&self.sections, point.dependence).map(|section| {
+            density(&section.table, point.scale - interpolate(&self.middles, point.dependence))
+        });
+        along.unwrap_or(1.0) * across.unwrap_or(1.0)
+    }
+
+    pub fn draw(&self, rng: &mut Rng) -> Point {
+        self.draw_spread(if uniform(rng) < WIDE_SHARE { WIDE } else { 1.0 }, rng)
+    }
+
     pub fn log_density(&self, point: Point) -> f64 {
-        let (middle, stretch) = self.section(point.dependence);
-        let at_summit = self.summit.scale.at + (point.scale - middle) / stretch;
-        self.along.as_ref().map_or(0.0, |along| along.log_density(point.dependence))
-            + self
-                .across
-                .as_ref()
-                .map_or(0.0, |across| across.log_density(at_summit) - stretch.ln())
+        let (usual, wide) = (self.density_spread(1.0, point), self.density_spread(WIDE, point));
+        ((1.0 - WIDE_SHARE) * usual + WIDE_SHARE * wide).ln()
     }
 
     /// A symmetric step, of a random length, that follows the ridge.
     pub fn step(&self, from: Point, rng: &mut Rng) -> Point {
-        let (length, mut to) = (2.0 * 0.1_f64.powf(uniform(rng)), from);
+        let (length, mut to) = (2.5 * 0.1_f64.powf(uniform(rng)), from);
         if self.along.is_some() {
             to.dependence += length * self.summit.dependence.width * normal(rng);
         }
-        if self.across.is_some() {
-            let shear = self.section(to.dependence).0 - self.section(from.dependence).0;
-            to.scale += shear + length * self.summit.scale.width * normal(rng);
+        if !self.sections.is_empty() {
+            let middle = |point: Point| interpolate(&self.middles, point.dependence);
+            to.scale += middle(to) - middle(from) + length * self.summit.scale.width * normal(rng);
         }
         to
     }

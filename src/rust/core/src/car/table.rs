@@ -53,6 +53,8 @@ pub struct Table {
     tails: [f64; 2],
     /// The running total of the mass: the left tail, each segment, and the right tail.
     masses: Vec<f64>,
+    /// Roughly the log integral of the density that was explored.
+    pub log_mass: f64,
 }
 
 impl Table {
@@ -60,7 +62,7 @@ impl Table {
     /// wider than the density, which is the safe side for a proposal.
     pub fn explore(peak: Peak, mut log_density: impl FnMut(f64) -> f64) -> Self {
         const DEPTH: f64 = 6.0;
-        const TEMPER: f64 = 0.9;
+        const TEMPER: f64 = 0.95;
         let centre = (peak.at, log_density(peak.at));
         let (mut nodes, mut top) = (vec![centre], centre.1);
         let tails = [-1.0, 1.0].map(|sign| {
@@ -93,14 +95,24 @@ impl Table {
         for k in 1..masses.len() {
             masses[k] += masses[k - 1];
         }
-        Self { nodes, tails, masses }
+        let log_mass = top + masses[nodes.len()].ln();
+        Self { nodes, tails, masses, log_mass }
     }
 
-    /// Less a constant.
+    /// Roughly the mean.
+    pub fn middle(&self) -> f64 {
+        let count = self.nodes.len();
+        let moment = (0..=count).map(|k| {
+            let mass = self.masses[k] - if k > 0 { self.masses[k - 1] } else { 0.0 };
+            mass * 0.5 * (self.nodes[k.max(1) - 1].0 + self.nodes[k.min(count - 1)].0)
+        });
+        moment.sum::<f64>() / self.masses[count]
+    }
+
     pub fn log_density(&self, x: f64) -> f64 {
         let (first, last) = (self.nodes[0], self.nodes[self.nodes.len() - 1]);
         let beyond = self.tails[0] * (first.0 - x).max(0.0) + self.tails[1] * (x - last.0).max(0.0);
-        interpolate(&self.nodes, x) - beyond
+        interpolate(&self.nodes, x) - beyond - self.masses[self.nodes.len()].ln()
     }
 
     pub fn draw(&self, rng: &mut Rng) -> f64 {
@@ -160,7 +172,7 @@ mod tests {
             points.map(|x| table.log_density(x).exp()).sum::<f64>()
         };
         for end in [-30.0, -8.0, -1.3, 0.4, 1.5, 2.8] {
-            let share = mass_below(end) / mass_below(20.0);
+            let share = 0.002 * mass_below(end);
             let found = draws.iter().filter(|&&x| x < end).count() as f64 / f64::from(n);
             assert!((found - share).abs() < 4.5 * (share * (1.0 - share) / f64::from(n)).sqrt());
         }

@@ -98,11 +98,10 @@ pub struct Factor<'a> {
 impl Factor<'_> {
     /// The rows and values of the unit triangle below its diagonal.
     #[inline(always)]
-    fn below(&self, column: usize) -> impl Iterator<Item = (usize, f64)> {
+    fn below(&self, column: usize) -> (&[u32], &[f64]) {
         let starts = self.pattern.col_ptr();
         let run = starts[column] as usize + 1..starts[column + 1] as usize;
-        let rows = self.pattern.row_idx()[run.clone()].iter().map(|&row| row as usize);
-        rows.zip(self.values[run].iter().copied())
+        (&self.pattern.row_idx()[run.clone()], &self.values[run])
     }
 
     /// The log determinant of `L`: half that of the matrix.
@@ -114,8 +113,10 @@ impl Factor<'_> {
     pub fn forward_many<const N: usize>(&self, x: &mut [[f64; N]]) {
         for (column, scale) in self.scales.iter().enumerate() {
             let known = x[column];
-            for (row, value) in self.below(column) {
-                x[row] = std::array::from_fn(|k| x[row][k] - value * known[k]);
+            let (rows, values) = self.below(column);
+            for (&row, value) in rows.iter().zip(values) {
+                let x = &mut x[row as usize];
+                *x = std::array::from_fn(|k| x[k] - value * known[k]);
             }
             x[column] = known.map(|known| known * scale);
         }
@@ -156,7 +157,16 @@ impl Factor<'_> {
 
     #[inline(always)]
     fn dot_below(&self, column: usize, x: &[f64]) -> f64 {
-        self.below(column).map(|(row, value)| value * x[row]).sum()
+        let (rows, values) = self.below(column);
+        let ((row_runs, rows), (value_runs, values)) = (rows.as_chunks(), values.as_chunks());
+        // Four sums side by side do not wait for one another.
+        let mut sums = [0.0; 4];
+        for (rows, values) in row_runs.iter().zip(value_runs) {
+            let (rows, values): (&[u32; 4], &[f64; 4]) = (rows, values);
+            sums = std::array::from_fn(|k| sums[k] + values[k] * x[rows[k] as usize]);
+        }
+        let rest: f64 = rows.iter().zip(values).map(|(&row, value)| value * x[row as usize]).sum();
+        (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest
     }
 }
 
