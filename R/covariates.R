@@ -20,7 +20,11 @@ check_covariates <- function(covariates) {
       i = "Give the exposure, or the expected counts, as {.arg population}."
     ))
   }
-  caller <- environment(covariates) %||% globalenv()
+  environment(covariates) <- named_objects(covariates, environment(covariates) %||% globalenv())
+  covariates
+}
+
+named_objects <- function(covariates, caller) {
   kept <- new.env(parent = globalenv())
   for (name in all.vars(covariates)) {
     value <- tryCatch(get0(name, caller), error = function(error) NULL)
@@ -30,8 +34,7 @@ check_covariates <- function(covariates) {
     value <- get0(name, caller, mode = "function")
     if (!identical(value, get0(name, baseenv()))) kept[[name]] <- value
   }
-  environment(covariates) <- kept
-  covariates
+  kept
 }
 
 stop_covariates <- function(message, .envir = parent.frame()) {
@@ -46,10 +49,10 @@ covariate_columns <- function(covariates) {
 
 settle_design <- function(covariates, grid) {
   table <- grid$covariates %||% vctrs::new_data_frame(n = length(grid$deaths))
-  table[] <- lapply(table, plain_covariate)
+  has_row <- replace(rep(TRUE, nrow(table)), attr(table, "absent"), FALSE)
+  table <- vctrs::new_data_frame(lapply(table, plain_covariate), n = nrow(table))
   complete <- vctrs::vec_detect_complete(table)
-  # A cell with no row has no population either.
-  check_covariates_known(is.na(table), !is.na(grid$population), grid, "is missing")
+  if (!all(complete)) check_covariates_known(is.na(table), has_row, grid, "is missing")
   places <- prod(grid$dims[c("area", "year")])
   place <- rep(seq_len(places), each = length(complete) / places)
   example <- seq_len(places) * (length(complete) / places)
@@ -83,8 +86,9 @@ plain_covariate <- function(x) {
 check_covariates_known <- function(faulty, needed, grid, problem) {
   cells <- which(needed & rowSums(faulty) > 0)
   if (length(cells) > 0) {
+    faulty <- faulty[cells, , drop = FALSE]
     stop_covariates(c(
-      "Covariate {.field {colnames(faulty)[colSums(faulty[cells, , drop = FALSE]) > 0]}} {problem}.",
+      "Covariate {.field {colnames(faulty)[colSums(faulty) > 0]}} {problem}.",
       x = "{describe_cells(grid, cells)}.",
       i = "Supply those values, or remove those rows: their rates will still be estimated."
     ))
@@ -163,8 +167,8 @@ check_collinear <- function(x, where = "") {
   }
 }
 
-# Cells with no row are not in the likelihood, but their rates are estimated. Each
-# gets its year's mean, plus its area's mean departure from that in other years.
+# The rates of cells with no row are estimated too. Each gets its year's mean, plus
+# its area's mean departure from that in other years.
 fill_design <- function(x, dims) {
   gaps <- is.na(x)
   if (!any(gaps)) {
@@ -183,7 +187,7 @@ fill_design <- function(x, dims) {
   inform_submort(c(
     "Some cells have no row in the data, and so no {.field {colnames(x)[colSums(gaps) > 0]}}.",
     i = "Their rates use the year's mean, plus the area's usual departure from it. To use other
-         values, add rows with a population and {.code NA} deaths."
+         values, add those rows, with {.code NA} for deaths that are unknown."
   ), class = "submort_message_covariate")
   x
 }

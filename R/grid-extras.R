@@ -28,7 +28,8 @@ area_info <- function(data, columns, rows, area) {
 }
 
 # The columns `keep`, with one row per cell. `row` is each cell's row in the table.
-# Those that its attribute `optional` names may be lacking.
+# Those that its attribute `optional` names may be lacking. The result's
+# attribute `absent` lists the cells with no row.
 cell_covariates <- function(data, keep, columns, row, grid) {
   keep <- setdiff(keep, setdiff(attr(keep, "optional"), names(data)))
   if (length(keep) == 0) {
@@ -52,7 +53,7 @@ cell_covariates <- function(data, keep, columns, row, grid) {
     if (role == "region") index <- grid$region[index]
     key_values(x, grid$labels[[role]], index, row)
   })
-  vctrs::new_data_frame(covariates, n = length(row))
+  vctrs::new_data_frame(covariates, n = length(row), absent = if (anyNA(row)) which(is.na(row)))
 }
 
 # A key column `x` for every cell, in its own type wherever that has the label.

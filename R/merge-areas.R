@@ -106,7 +106,8 @@ plan_mergers <- function(counts, place, graph, labels) {
     if (any(cells & rows[, area] > 0 & people[, area] == 0, na.rm = TRUE)) {
       return("zero population")
     }
-    if (any(cells & deaths[, area] > people[, area], na.rm = TRUE)) "more deaths than people" else ""
+    excess <- cells & deaths[, area] > people[, area]
+    if (any(excess, na.rm = TRUE)) "more deaths than people" else ""
   }
   # Chasing a cell that is at fault over the whole map would merge every area.
   mendable <- rowSums(people, na.rm = TRUE) >= pmax(rowSums(deaths, na.rm = TRUE), 1e-300)

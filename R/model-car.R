@@ -57,6 +57,8 @@
 #' | `log_mx`, `mx` | age, sex, area, year |
 #'
 #' An age and sex with no deaths is reported and has `NA` results. The others are not affected.
+#' Under the default priors, a coefficient that no death informs (of a factor's level without
+#' deaths, say) ranges over hundreds and the chains will not converge: give it a firmer prior.
 #'
 #' @param adjacency Which areas are neighbours: a data frame with two columns and a pair of areas
 #'   in each row, in either order or both; a dense or sparse 0/1 matrix with the areas as dimnames;
@@ -202,7 +204,8 @@ unit_terms.submort_car <- function(model, grid, unit, part) {
     if (colnames(x)[k] == "(Intercept)") {
       return(new_term(unit, "beta"))
     }
-    new_term(unit, "beta", first_column = k - 1, weights = x[, k], weights_along = c("area", "year"))
+    places <- c("area", "year")
+    new_term(unit, "beta", first_column = k - 1, weights = x[, k], weights_along = places)
   }
   trend <- function(...) new_term(unit, ..., weights = car_time(grid), weights_along = "year")
   c(

@@ -96,6 +96,8 @@ For a fixed effect of each region, put its column in \code{covariates}.
 
 
 An age and sex with no deaths is reported and has \code{NA} results. The others are not affected.
+Under the default priors, a coefficient that no death informs (of a factor's level without
+deaths, say) ranges over hundreds and the chains will not converge: give it a firmer prior.
 }
 
 \examples{

@@ -14,9 +14,9 @@ graph_of <- function(adjacency, data = base_table()) {
   align_graph(graph, grid_of(data, needs = list(areas = graph_areas(graph, data$area))))
 }
 
-design_of <- function(covariates, data, areas = NULL) {
+design_of <- function(covariates, data, areas = NULL, ...) {
   covariates <- check_covariates(covariates)
-  grid <- grid_of(data, needs = list(keep = covariate_columns(covariates), areas = areas))
+  grid <- grid_of(data, needs = list(keep = covariate_columns(covariates), areas = areas), ...)
   settle_design(covariates, grid)
 }
 

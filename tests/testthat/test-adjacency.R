@@ -17,7 +17,8 @@ test_that("pairs, matrices and neighbour lists give one graph, in any order", {
   expect_line(weights[c(3, 1, 4, 2), c(2, 4, 3, 1)])
   expect_line(weights > 0 & upper.tri(weights))
   expect_line(`colnames<-`(weights / rowSums(weights), NULL))
-  expect_line(structure(list(3L, 4L, c(1L, 4L), 2:3), class = "nb", region.id = c("D", "A", "C", "B")))
+  neighbours <- list(3L, 4L, c(1L, 4L), 2:3)
+  expect_line(structure(neighbours, class = "nb", region.id = c("D", "A", "C", "B")))
 })
 
 test_that("sparse matrices of every kind are read", {

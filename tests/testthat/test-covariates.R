@@ -57,6 +57,7 @@ test_that("cells with no row borrow their covariates", {
   data <- covariate_table()
   whole <- design_of(~x, data)$x
   expect_equal(suppressMessages(design_of(~x, data[-19, ]))$x, whole)
+  expect_equal(suppressMessages(design_of(~x, data[-3, ], absent = "zero"))$x, whole)
   messages <- capture_messages(design <- design_of(~ x + poly(log(x), 2), data, LETTERS[1:5]))
   expect_match(messages, "no row in the data", all = FALSE)
   expect_equal(design$x[1:5 * 5, "x"], 7.5 + 1:5 / 10)

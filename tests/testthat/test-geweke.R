@@ -15,5 +15,6 @@ test_that("Geweke's z is coda's, from the chain where it is largest", {
 test_that("a summary shows it beside R-hat", {
   fit <- fit_lattice()
   parameters <- summary(fit)$parameters
-  expect_equal(parameters$geweke[parameters$variable == "rho"], geweke_z(extract_draws(fit, "rho"), 4))
+  known <- geweke_z(extract_draws(fit, "rho"), 4)
+  expect_equal(parameters$geweke[parameters$variable == "rho"], known)
 })

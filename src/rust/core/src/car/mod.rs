@@ -25,13 +25,14 @@ use self::panel::Panel;
 use self::pilot::Pilot;
 use self::posterior::Posterior;
 use crate::Result;
-use crate::error::require;
+use crate::error::{catch_panic, require};
 use crate::graph::{Car, LogDeterminant};
 use crate::likelihood::{Counts, Family};
 use crate::mcmc::{Chain, Problem};
 use crate::prior::Prior;
 use crate::random::Rng;
 use crate::simd::Isa;
+use crate::watch::Watch;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct FieldPriors {
@@ -61,7 +62,7 @@ pub struct CarProblem<'a> {
     settings: Settings,
     data: Data<'a>,
     map: Arc<LogDeterminant>,
-    /// Worked out by the first chain to start, from the data alone.
+    /// Worked out once, from the data alone.
     prepared: OnceLock<Result<(Posterior, Pilot)>>,
 }
 
@@ -76,17 +77,22 @@ impl<'a> CarProblem<'a> {
         Ok(Self { settings, data, map, prepared: OnceLock::new() })
     }
 
-    fn prepare(&self, isa: Isa) -> Result<(Posterior, Pilot)> {
+    fn run_pilot(&self, isa: Isa, watch: &Watch) -> Result<(Posterior, Pilot)> {
+        watch.check()?;
         let panel = Panel::new(&self.settings, self.data, &self.map.elimination.order, isa)?;
         let posterior = Posterior { panel, map: self.map.clone(), priors: self.settings.fields };
-        let pilot = Pilot::run(&posterior)?;
+        let pilot = Pilot::run(&posterior, watch)?;
         Ok((posterior, pilot))
     }
 }
 
 impl Problem for CarProblem<'_> {
+    fn prepare(&self, isa: Isa, watch: &Watch) {
+        self.prepared.get_or_init(|| catch_panic(|| self.run_pilot(isa, watch)));
+    }
+
     fn start(&self, rng: Rng, isa: Isa) -> Result<Box<dyn Chain + '_>> {
-        let prepared = self.prepared.get_or_init(|| self.prepare(isa));
+        let prepared = self.prepared.get_or_init(|| self.run_pilot(isa, &Watch::default()));
         let (posterior, pilot) = prepared.as_ref().map_err(Clone::clone)?;
         Ok(Box::new(CarChain::dispersed(posterior, pilot, rng)?))
     }

@@ -9,6 +9,7 @@ use super::proposal::{Proposal, Summit};
 use super::standin::StandIn;
 use crate::random::{Rng, normal, stream};
 use crate::simd::Lanes;
+use crate::watch::Watch;
 use crate::{Error, Result};
 
 /// Refits of the stand-in, and the opposite pairs of draws that each averages over.
@@ -35,11 +36,11 @@ pub fn factor_or_fail<'a>(
 }
 
 impl Pilot {
-    pub fn run(posterior: &Posterior) -> Result<Self> {
+    pub fn run(posterior: &Posterior, watch: &Watch) -> Result<Self> {
         let panel = &posterior.panel;
         let mut summits: Vec<_> =
             posterior.priors[..panel.fields()].iter().copied().map(Summit::guess).collect();
-        let mut effects = find_mode(posterior, &summits)?;
+        let mut effects = find_mode(posterior, &summits, watch)?;
         let mut expansion = Expansion::at(panel, panel.predictor(&effects));
         let mut rng = stream(0, 0, 0);
         for round in 0..ROUNDS {
@@ -47,9 +48,12 @@ impl Pilot {
             let mut conditionals = Vec::new();
             for (field, summit) in summits.iter_mut().enumerate() {
                 match round {
-                    2 => summit.climb(&marginal(posterior, &stand_in, field, &effects)),
-                    _ => summit.climb_scale(&marginal(posterior, &stand_in, field, &effects)),
+                    2 => summit.climb(&marginal(posterior, &stand_in, field, &effects, watch)),
+                    _ => {
+                        summit.climb_scale(&marginal(posterior, &stand_in, field, &effects, watch))
+                    }
                 }
+                watch.check()?;
                 let conditional = factor_or_fail(posterior, &stand_in, field, summit.point())?;
                 effects = mean(&conditional, &effects);
                 conditionals.push(conditional);
@@ -59,25 +63,32 @@ impl Pilot {
         }
         let stand_in = expansion.stand_in(panel);
         let propose = |(field, summit)| {
-            Proposal::new(summit, &marginal(posterior, &stand_in, field, &effects))
+            Proposal::new(summit, &marginal(posterior, &stand_in, field, &effects, watch))
         };
         let proposals = summits.into_iter().enumerate().map(propose).collect();
+        watch.check()?;
         Ok(Self { stand_in, proposals, effects })
     }
 }
 
 /// The log posterior of a field's `tau2` and `rho` under the stand-in, given the other field.
+/// It is NaN once the watch is stopped, which soon ends any search.
 fn marginal(
     posterior: &Posterior,
     stand_in: &StandIn,
     field: usize,
     effects: &Effects,
+    watch: &Watch,
 ) -> impl Fn(Point) -> f64 {
     move |point| {
-        Conditional::new(posterior, stand_in, field, point).map_or(f64::NAN, |conditional| {
-            conditional.log_evidence(&conditional.centre(effects))
-                + posterior.log_hyperprior(field, point)
-        })
+        let running = watch.check().ok();
+        running.and_then(|()| Conditional::new(posterior, stand_in, field, point)).map_or(
+            f64::NAN,
+            |conditional| {
+                conditional.log_evidence(&conditional.centre(effects))
+                    + posterior.log_hyperprior(field, point)
+            },
+        )
     }
 }
 
@@ -98,13 +109,14 @@ fn draw(conditionals: &[Conditional], effects: &Effects, rng: &mut Rng) -> Effec
 }
 
 /// Newton's method, one field at a time, halving any step that does not climb.
-fn find_mode(posterior: &Posterior, summits: &[Summit]) -> Result<Effects> {
+fn find_mode(posterior: &Posterior, summits: &[Summit], watch: &Watch) -> Result<Effects> {
     let panel = &posterior.panel;
     let mut effects = panel.zero();
     if panel.intercept {
         effects.coefficients[0] = panel.level / panel.basis[0][0];
     }
     for _ in 0..60 {
+        watch.check()?;
         let mut gain = 0.0;
         for (field, summit) in summits.iter().enumerate() {
             let stand_in = Expansion::at(panel, panel.predictor(&effects)).stand_in(panel);

@@ -40,7 +40,7 @@ fn prepare(settings: Settings, time: &[f64], intercept: bool) -> (Posterior, Pil
     let counts = Counts::new(&deaths, None, &population).unwrap();
     let map = Arc::new(LogDeterminant::new(&ragged_graph(), settings.car).unwrap());
     let problem = CarProblem::new(settings, Data { counts, design: &design, time }, map).unwrap();
-    problem.prepare(Isa::best()).unwrap()
+    problem.run_pilot(Isa::best(), &Watch::default()).unwrap()
 }
 
 /// A draw of the unconstrained field, conditioned on its sum by kriging.
@@ -179,5 +179,21 @@ fn the_gradient_is_that_of_the_density() {
             };
             assert!((slope - (at(1e-5) - at(-1e-5)) / 2e-5).abs() < 1e-6);
         }
+    }
+}
+
+#[test]
+fn a_pilot_ends_when_it_is_stopped_at_any_moment() {
+    let (posterior, _) = prepare(settings(Family::Binomial, Car::Leroux), &YEARS, true);
+    for microseconds in (0..3000).step_by(50) {
+        let watch = Watch::default();
+        let outcome = std::thread::scope(|scope| {
+            let pilot = scope.spawn(|| Pilot::run(&posterior, &watch).err());
+            std::thread::sleep(std::time::Duration::from_micros(microseconds));
+            watch.stop();
+            pilot.join().unwrap()
+        });
+        assert!(matches!(outcome, None | Some(crate::Error::Interrupted)));
+        assert_eq!(Pilot::run(&posterior, &watch).err(), Some(crate::Error::Interrupted));
     }
 }

@@ -110,7 +110,7 @@ impl Factor<'_> {
     }
 
     /// Replaces each of `N` interleaved vectors `x` by `L^-1 x`.
-    pub fn forward_many<const N: usize>(&self, x: &mut [[f64; N]]) {
+    fn forward_many<const N: usize>(&self, x: &mut [[f64; N]]) {
         for (column, scale) in self.scales.iter().enumerate() {
             let known = x[column];
             let (rows, values) = self.below(column);

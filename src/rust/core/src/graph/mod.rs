@@ -58,20 +58,6 @@ impl Graph {
         let arcs = move |from| self.neighbours(from).iter().map(move |&to| (from, to as usize));
         (0..self.areas()).flat_map(arcs).filter(|(from, to)| from < to)
     }
-
-    /// Splits the areas into a few sets, none of which holds two neighbours.
-    pub fn colours(&self) -> Vec<Vec<usize>> {
-        let mut colour = vec![usize::MAX; self.areas()];
-        let mut sets: Vec<Vec<usize>> = Vec::new();
-        for area in 0..self.areas() {
-            let taken = |c: &usize| self.neighbours(area).iter().any(|&b| colour[b as usize] == *c);
-            let free = (0..sets.len()).find(|c| !taken(c)).unwrap_or(sets.len());
-            sets.resize(sets.len().max(free + 1), Vec::new());
-            sets[free].push(area);
-            colour[area] = free;
-        }
-        sets
-    }
 }
 
 /// The form of a field's precision `Q(rho)`. Both have `-rho` for each pair of neighbours.
@@ -117,16 +103,6 @@ mod tests {
         let graph = ragged_graph();
         assert_eq!((graph.edges().count(), graph.neighbours(2)), (7, &[0, 1, 3][..]));
         assert!(Graph::new(2, [(0, 2)]).is_err() && Graph::new(2, [(1, 1)]).is_err());
-    }
-
-    #[test]
-    fn colours_cover_the_areas_and_part_all_neighbours() {
-        let graph = ragged_graph();
-        let sets = graph.colours();
-        assert_eq!(sets.concat().len(), graph.areas());
-        for (from, to) in graph.edges() {
-            assert!(!sets.iter().any(|set| set.contains(&from) && set.contains(&to)));
-        }
     }
 
     #[test]

@@ -9,6 +9,7 @@ pub use runner::{Archive, Destination, Output, Unit, sample};
 use crate::Result;
 use crate::random::Rng;
 use crate::simd::Isa;
+use crate::watch::Watch;
 
 /// The lengths of a run, in sweeps. `draws` are kept in each chain, one every `thin` sweeps.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -22,6 +23,10 @@ pub struct Schedule {
 
 /// One independent posterior: a model with its data.
 pub trait Problem: Send + Sync {
+    /// Long work that all the chains share, done before any starts. [`Self::start`] reports a
+    /// failure.
+    fn prepare(&self, _isa: Isa, _watch: &Watch) {}
+
     /// A new chain, at a starting point drawn with `rng`. Runs on a worker thread.
     fn start(&self, rng: Rng, isa: Isa) -> Result<Box<dyn Chain + '_>>;
 }
