@@ -56,7 +56,8 @@ pub fn sample(
 ) -> Result<Vec<Result<Rates>>> {
     let Schedule { chains, draws, thin, .. } = *schedule;
     require(chains.min(draws).min(thin) > 0, "there is nothing to draw")?;
-    units.par_iter().with_max_len(1).for_each(|unit| unit.problem.prepare(isa, watch));
+    let problems: Vec<_> = units.iter().filter_map(|unit| unit.problem.as_ref().ok()).collect();
+    problems.par_iter().with_max_len(1).for_each(|problem| problem.prepare(isa, watch));
     let mut results = vec![Ok(Rates::new()); units.len()];
     let mut tasks = Vec::new();
     for (unit, Unit { problem, stream, cost, destination }) in units.iter_mut().enumerate() {
