@@ -4,7 +4,8 @@ input_models <- list(
   pc = function(edges) model_pc(),
   joint = function(edges) model_joint(),
   car = function(edges) model_car(edges),
-  car_poisson = function(edges) model_car(edges, family = "poisson")
+  car_poisson = function(edges) model_car(edges, family = "poisson"),
+  spacetime = function(edges) model_spacetime(edges)
 )
 
 # A short fit of `model` in which the table's areas lie in a line.

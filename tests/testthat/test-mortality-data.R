@@ -105,3 +105,18 @@ for (model in names(input_models)) {
     expect_gt(sum(finite, na.rm = TRUE), 0)
   })
 }
+
+test_that("awkward labels reach plots unchanged", {
+  table$area <- awkward_labels[match(table$area, LETTERS)]
+  plot <- ggplot2::autoplot(fit_input(table, "pc"))
+  panels <- ggplot2::ggplot_build(plot)$layout$layout
+  shown <- unlist(lapply(panels, as.character))
+  for (label in awkward_labels) expect_true(any(grepl(label, shown, fixed = TRUE)), label = label)
+})
+
+test_that("an export with suppressed counts gives life expectancy as it is read", {
+  e0 <- function(data) life_expectancy(suppressMessages(fit_input(data, "joint", draws = 100)))
+  hidden <- with_values(table, "deaths", table$deaths %in% 1:9, "Suppressed")
+  read <- read_lines_as(c("Deaths by area", "", table_lines(hidden, ";"), "", "Source: simulated"))
+  expect_lt(abs(mean(e0(read)$estimate - e0(table)$estimate)), 1)
+})
