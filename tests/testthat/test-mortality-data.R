@@ -54,7 +54,9 @@ for (model in names(input_models)) {
     expect_lt(pulled("20-40"), 80)
     expect_gt(pulled("300-400"), 220)
   })
+}
 
+for (model in names(input_models)) {
   test_that(paste(model, "gives thin tables a finite fit or says what it needs"), {
     thin <- list(
       one_area = table[table$area == "A", ], one_year = table[table$year == 2011, ],
