@@ -61,7 +61,8 @@ national_curves <- function(ages) {
   single$width[nrow(single)] <- Inf
   within <- nest_ages(single, ages)
   if (is.null(within)) {
-    return(log_mx[, findInterval(ages$start + pmin(ages$width, 10) / 2, single$start), drop = FALSE])
+    middle <- ages$start + pmin(ages$width, 10) / 2
+    return(log_mx[, findInterval(middle, single$start), drop = FALSE])
   }
   regroup_curves(log_mx, single, within)
 }
