@@ -48,8 +48,6 @@ chains_to_coda <- function(values, warmup, thin) {
 }
 
 # The generics belong to suggested packages, so lintr cannot tell that these are methods.
-# nolint start: object_name_linter.
-
 #' @rdname as.array.submort_fit
 #' @exportS3Method coda::as.mcmc.list
 as.mcmc.list.submort_fit <- function(x, variables = NULL, ...) {
@@ -98,5 +96,3 @@ as_draws_rvars.submort_fit <- function(x, variables = NULL, ...) {
   }
   posterior::as_draws_rvars(lapply(own_view(x, variables, rlang::list2(...)), as_rvar))
 }
-
-# nolint end

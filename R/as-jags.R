@@ -164,8 +164,6 @@ as.array.submort_jags <- function(x, ...) {
 }
 
 # The generics belong to suggested packages, so lintr cannot tell that these are methods.
-# nolint start: object_name_linter.
-
 #' @exportS3Method coda::as.mcmc.list
 as.mcmc.list.submort_jags <- function(x, ...) {
   chains_to_coda(as.array(x), x$BUGSoutput$n.burnin, x$BUGSoutput$n.thin)
@@ -181,5 +179,3 @@ as.mcmc.submort_jags <- function(x, ...) {
 as_draws.submort_jags <- function(x, ...) {
   posterior::as_draws_array(as.array(x))
 }
-
-# nolint end

@@ -172,12 +172,12 @@ labels.submort_stan <- function(object, ...) {
 }
 
 #' @exportS3Method posterior::as_draws
-as_draws.submort_stan <- function(x, ...) { # nolint: object_name_linter.
+as_draws.submort_stan <- function(x, ...) {
   posterior::as_draws_array(as.array(x))
 }
 
 #' @exportS3Method coda::as.mcmc.list
-as.mcmc.list.submort_stan <- function(x, ...) { # nolint: object_name_linter.
+as.mcmc.list.submort_stan <- function(x, ...) {
   chains_to_coda(as.array(x, ...), warmup = 0, thin = 1)
 }
 

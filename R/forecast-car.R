@@ -1,7 +1,7 @@
 # Forecasts of the CAR model: its parameters determine every later year.
 
 #' @export
-forecast_model.submort_car <- function(model, fit, forecast) { # nolint: object_name_linter.
+forecast_model.submort_car <- function(model, fit, forecast) {
   if (!has_trend(fit$grid)) {
     stop_submort(c(
       "A forecast continues the model's trend, and this fit has none.",

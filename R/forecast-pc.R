@@ -1,7 +1,7 @@
 # Forecasts of the principal-component and joint models.
 
 #' @export
-forecast_model.submort_pc <- function(model, fit, forecast) { # nolint: object_name_linter.
+forecast_model.submort_pc <- function(model, fit, forecast) {
   check_has_walk(model, fit$grid)
   dims <- forecast$grid$dims
   check_forecast_memory(forecast, 4 * prod(dims[-1]) * (dims[["age"]] + 3 * model$n_components))

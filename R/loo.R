@@ -37,7 +37,7 @@
 #' together <- fit_subnational(north, "joint", seed = 1, cores = 2)
 #' loo::loo_compare(list(pc = loo::loo(separate), joint = loo::loo(together)))
 #' @exportS3Method loo::loo
-loo.submort_fit <- function(x, ..., integrate = TRUE, cores = NULL) { # nolint: object_name_linter.
+loo.submort_fit <- function(x, ..., integrate = TRUE, cores = NULL) {
   cells <- cells_to_leave_out(x, rlang::list2(...))
   found <- cell_values(
     core_leave_out, 6, x, cells, integrate = check_flag(integrate), chains = x$schedule$chains,
@@ -64,7 +64,7 @@ loo.submort_fit <- function(x, ..., integrate = TRUE, cores = NULL) { # nolint: 
 
 #' @rdname loo.submort_fit
 #' @exportS3Method loo::waic
-waic.submort_fit <- function(x, ..., integrate = TRUE) { # nolint: object_name_linter.
+waic.submort_fit <- function(x, ..., integrate = TRUE) {
   cells <- cells_to_leave_out(x, rlang::list2(...))
   found <- cell_criteria(x, cells, check_flag(integrate))
   elpd <- unname(found[, "log_density"] - found[, "variance"])
