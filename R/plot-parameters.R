@@ -75,11 +75,10 @@ main_variables <- function(labels, selected) {
   labels <- labels[order(-vapply(labels, function(own) sum(selected %in% names(own)), 0))]
   along <- shared_axis(labels[1])
   alike <- Filter(function(own) identical(shared_axis(list(own)), along), labels)
-  if (is.null(along)) {
-    return(alike)
-  }
-  panels <- cumsum(vapply(alike, count_panels, 0, along))
-  alike[panels <= max(12, panels[1])]
+  sizes <- vapply(alike, count_panels, 0, along)
+  # With no axis they count each panel's rows, and otherwise panels that share the page.
+  if (!is.null(along)) sizes <- cumsum(sizes)
+  alike[sizes <= max(12, sizes[1])]
 }
 
 count_panels <- function(labels, along) {
@@ -167,7 +166,8 @@ parameter_curves <- function(data, along) {
 # With no axis of years or ages, each parameter has a row.
 parameter_rows <- function(data) {
   data$position <- factor(data$label, rev(unique(data$label)))
-  data$panel <- in_order(data$variable)
+  variables <- in_order(data$variable)
+  data$panel <- factor(variables, levels(variables)[order(-tabulate(variables))])
   mapping <- ggplot2::aes(
     .data$estimate, .data$position,
     xmin = .data$lower, xmax = .data$upper, colour = .data$series, shape = .data$series

@@ -52,6 +52,7 @@ delayedAssign("polygons", sf::st_transform(
 lazy_fit("pc", read_sweden(), "pc", region = "region")
 lazy_fit("joint", read_sweden(), "joint", region = "region")
 lazy_fit("car", read_sweden(), model_car(pairs, family = "poisson"))
+lazy_fit("spacetime", read_sweden(), model_spacetime(pairs))
 lazy_fit("single", subset(read_sweden("mortality_single_age.csv.gz"), region == "Halland"))
 lazy_fit("california", read_panel("california_counties"), suppressed = c(0, 9))
 lazy_fit(
@@ -60,7 +61,7 @@ lazy_fit(
   model_car(read_panel("ohio_lung_cancer", "adjacency.csv"))
 )
 
-for (model in c("pc", "joint", "car")) {
+for (model in c("pc", "joint", "car", "spacetime")) {
   name <- function(picture) paste0(model, "-", picture)
   draw(name("rates"), autoplot(get(model)))
   draw(name("trend"), autoplot(get(model), "trend", forecast = predict(get(model), 3, seed = 1)))
@@ -74,6 +75,7 @@ for (model in c("pc", "joint", "car")) {
 }
 draw("joint-regions", autoplot(joint, "ranking", by = c("region", "sex"), periods = "2015-2019"))
 draw("joint-cor-age", autoplot(joint, "parameters", variable = "cor_age"), 10, 6)
+draw("spacetime-correlations", autoplot(spacetime, "parameters", variable = "cor_b"))
 draw("pc-scales", autoplot(pc, "parameters", variable = c("sigma_mu", "sigma_age")))
 draw("pc-beta", autoplot(pc, "parameters", variable = "beta"))
 draw("pc-periods", autoplot(pc, "trend", measure = "standardised_rates", periods = 3))

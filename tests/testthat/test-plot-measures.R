@@ -1,5 +1,5 @@
 test_that("a trend holds the fit and its forecast, which starts from the last year", {
-  fit <- small_fit()
+  fit <- small_fit("joint")
   forecast <- predict(fit, 2, seed = 1)
   picture <- drawn(fit, "trend", area = "Ash", age = 65, forecast = forecast)
   table <- function(x) life_expectancy(x, 65, area = "Ash")
@@ -8,7 +8,7 @@ test_that("a trend holds the fit and its forecast, which starts from the last ye
   expect_equal(years, list(2016:2019, 2019:2021))
   chosen <- ggplot2::autoplot(fit, "trend", by = "sex", forecast = forecast, year = 2019:2020)
   expect_equal(chosen$data$year, rep(2019:2020, each = 2))
-  expect_error(plot(small_fit("joint"), "trend", forecast = forecast), "must continue")
+  expect_error(plot(small_fit(), "trend", forecast = forecast), "must continue")
   expect_error(plot(fit, "trend", forecast = fit), "predict")
 })
 

@@ -8,7 +8,7 @@ test_that("plot() draws, and returns the picture invisibly", {
 })
 
 test_that("a forecast is plotted as a trend, or as rates with nothing observed", {
-  forecast <- predict(small_fit(), 2, seed = 1)
+  forecast <- predict(small_fit("joint"), 2, seed = 1)
   table <- life_expectancy(forecast, area = "Ash")
   expect_same_statistics(drawn(forecast, area = "Ash")$data, table)
   expect_null(layers_of(ggplot2::autoplot(forecast, "rates"), "GeomPoint"))
@@ -62,4 +62,15 @@ test_that("every type takes a CAR fit with no age or sex", {
   expect_equal(drawn(fit, "ranking")$data$estimate, sort(last$estimate))
   expect_same_statistics(drawn(fit, "parameters")$data, summary(fit)$parameters)
   expect_setequal(drawn(fit, "trace")$data$variable, c("beta", "alpha", "tau2", "rho"))
+})
+
+test_that("the space-time model needs no code of its own", {
+  fit <- small_fit("spacetime")
+  table <- mortality_rates(fit, area = "Ash", year = 2019)
+  expect_same_statistics(ggplot2::autoplot(fit, area = "Ash")$data, table)
+  expect_true("sigma_b" %in% drawn(fit, "parameters")$data$variable)
+  data <- ggplot2::autoplot(fit, "parameters", variable = c("sigma_b", "cor_b"))$data
+  expect_equal(sum(data$variable == "cor_b"), choose(sum(data$variable == "sigma_b"), 2))
+  traced <- ggplot2::autoplot(fit, "trace")$data$variable
+  expect_setequal(traced, summary(fit)$parameters$variable)
 })
