@@ -62,8 +62,8 @@ fit_in_folder <- function(fit, tasks, cores, quiet, dir) {
   if (is.null(found)) check_disk_space(dir, tasks, fit$schedule)
 
   make_folder(dir)
-  lock_folder(dir)
   on.exit(core_unlock(list(path = path_bytes(dir, lock_name))))
+  lock_folder(dir)
   # Another process may have come and gone since the first look.
   check_same_version(dir, check_folder(dir, manifest), manifest)
   remove_paths(list.files(dir, paste0("^", scratch_prefix, "[0-9a-f]+$"), full.names = TRUE))

@@ -46,6 +46,19 @@ stopifnot(
   any(shown > 0 & shown < 333), identical(life_expectancy(in_memory), life_expectancy(in_session))
 )
 cat("ok  draws in memory, with", length(unique(shown)), "steps of progress\n")
+
+# Ctrl-C reaches the session alone. It must stop its workers, which then serve the same call.
+dir <- tempfile()
+pressing <- callr::r_bg(args = list(dir, Sys.getpid()), function(dir, pid) {
+  source("validation/lib/processes.R")
+  wait_until(function() count_chains(dir) >= 2)
+  ps::ps_interrupt(ps::ps_handle(pid))
+})
+stopifnot(try_example(dir) == "interrupted")
+Sys.sleep(10 * in_session$seconds / nrow(expected) + 2)
+stopifnot(count_chains(dir) < 6, length(drafts(dir)) == 0)
+invisible(withCallingHandlers(fit_example(dir), warning = function(w) stop(w)))
+same_files(dir, "Ctrl-C while workers run")
 future::plan(future::sequential)
 
 two_workers <- quote(future::plan(future::multisession, workers = 2))

@@ -4,10 +4,18 @@ test_that("a fit on disk is the fit in memory", {
     expect_same_fit(fit, quick_fit(model = model))
     expect_null(fit$units[[1]]$draws$log_mx$bytes)
   }
-  car <- function(...) {
-    fit_subnational(car_table(), model_car(lattice_map(6), ~x), seed = 1, cores = 2, ...)
+  car <- function(dir) {
+    model <- model_car(lattice_map(6), ~x)
+    fit_subnational(car_table(), model, seed = 1, cores = 2, quiet = TRUE, dir = dir)
   }
-  expect_same_fit(car(dir = local_folder(), quiet = TRUE), car(quiet = TRUE))
+  fits <- list(car(local_folder()), car(NULL))
+  expect_same_fit(fits[[1]], fits[[2]])
+  expect_identical(area_trends(fits[[1]]), area_trends(fits[[2]]))
+
+  fits <- lapply(list(local_folder(), NULL), quick_fit, model = "spacetime")
+  expect_same_fit(fits[[1]], fits[[2]])
+  forecasts <- lapply(fits, function(fit) extract_draws(predict(fit, 2, seed = 1), "mx"))
+  expect_identical(forecasts[[1]], forecasts[[2]])
 })
 
 test_that("summaries, converters and forecasts do not depend on where the draws are", {
@@ -17,10 +25,14 @@ test_that("summaries, converters and forecasts do not depend on where the draws 
     life_expectancy, mortality_rates, life_table, rank_areas, fitted, residuals, as.array,
     function(fit) summary(fit)$parameters, function(fit) compare_mortality(fit, "region"),
     function(fit) as_jags(fit)$BUGSoutput$sims.array, function(fit) as.array(as_stan(fit)),
-    function(fit) simulate(fit, 2, seed = 1),
+    function(fit) simulate(fit, 2, seed = 1), log_likelihood, dic,
+    function(fit) predictive_check(fit, seed = 1),
     function(fit) life_expectancy(predict(fit, 2, seed = 1))
   )
   for (read in readers) expect_identical(read(on_disk), read(in_memory))
+  for (type in c("rates", "trend", "ranking", "parameters", "trace")) {
+    expect_identical(ggplot2::autoplot(on_disk, type)$data, ggplot2::autoplot(in_memory, type)$data)
+  }
 })
 
 test_that("the same call samples only the chains that are missing", {
@@ -123,7 +135,9 @@ test_that("one failing part does not cost the others", {
 test_that("a fit too big for memory or for the disk is refused before it starts", {
   withr::local_options(submort.memory = 2e6)
   expect_refusal(quick_fit(draws = 1000), "The draws would need about", "MB", "dir = ")
-  expect_s3_class(quick_fit(local_folder(), draws = 300), "submort_fit")
+  fit <- quick_fit(local_folder(), draws = 300)
+  expect_refusal(as_stan(fit), "converted draws", "MB")
+  expect_refusal(predict(fit, 10), "The forecast", "MB")
 
   dir <- local_folder()
   huge <- list(archive = list(dir = dir, name = "unit-0001", run = 1, length = 1e18))

@@ -46,3 +46,9 @@ test_that("files that are cut short, missing or altered are found on opening", {
     expect_same_fit(quick_fit(dir))
   }
 })
+
+test_that("a folder of format 1 still opens", {
+  fit <- open_quietly(test_path("fixtures", "folder-format-1"), verify = TRUE)
+  expected <- readRDS(test_path("fixtures", "folder-format-1-draws.rds"))
+  expect_identical(lapply(rlang::set_names(names(expected)), extract_draws, fit = fit), expected)
+})

@@ -56,8 +56,7 @@ pub fn sample(
 ) -> Result<Vec<Result<Rates>>> {
     let Schedule { chains, draws, thin, .. } = *schedule;
     require(chains.min(draws).min(thin) > 0, "there is nothing to draw")?;
-    let problems: Vec<_> = units.iter().filter_map(|unit| unit.problem.as_ref().ok()).collect();
-    problems.par_iter().with_max_len(1).for_each(|problem| problem.prepare(isa, watch));
+    units.par_iter_mut().with_max_len(1).for_each(|unit| unit.prepare(chains, isa, watch));
     let mut results = vec![Ok(Rates::new()); units.len()];
     let mut tasks = Vec::new();
     for (unit, Unit { problem, stream, cost, destination }) in units.iter_mut().enumerate() {
@@ -105,6 +104,21 @@ pub fn sample(
         }
     }
     Ok(results)
+}
+
+impl Unit<'_> {
+    /// Does the work that the chains share, unless all of them are already on disk.
+    fn prepare(&mut self, chains: usize, isa: Isa, watch: &Watch) {
+        let done = matches!(&self.destination, Destination::Disk(to)
+            if (0..chains).all(|chain| to.files.chain(chain).path.exists()));
+        let prepared = catch_panic(|| {
+            self.problem.iter().filter(|_| !done).for_each(|problem| problem.prepare(isa, watch));
+            Ok(())
+        });
+        if let Err(error) = prepared {
+            self.problem = Err(error);
+        }
+    }
 }
 
 /// One chain's part of a destination.
