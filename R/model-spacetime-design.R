@@ -1,10 +1,11 @@
 # The fixed matrices of the space-time model. A profile has one value for each age
 # and group, age fastest, and a series one for each year.
 
-# Each age group's share of the deaths. The floor keeps every age in the smooth columns.
-death_shares <- function(grid) {
+# Weights that say where the smooth age columns bend. Weighting by the deaths themselves
+# would leave the young ages flat, and areas differ most there.
+age_weights <- function(grid) {
   deaths <- rowSums(grid$deaths + (grid$deaths_upper %||% grid$deaths), na.rm = TRUE)
-  0.98 * deaths / max(sum(deaths), 1e-300) + 0.02 / length(deaths)
+  proportions(sqrt(0.98 * deaths / max(sum(deaths), 1e-300) + 0.02 / length(deaths)))
 }
 
 # Columns that, times independent standard normals, make a random walk over age less
@@ -43,7 +44,7 @@ trend_time <- function(years, steps = seq_len(years)) {
 
 # The profiles of an area's effects, named. The last `trends` are multiplied by the time.
 area_effects <- function(model, grid) {
-  weights <- death_shares(grid)
+  weights <- age_weights(grid)
   by_age <- if (is.null(model$basis)) {
     first_columns(age_modes(grid$ages, weights), model$n_components)
   } else {
@@ -69,7 +70,7 @@ area_effects <- function(model, grid) {
 # is a coefficient's prior variance: a fixed part, and a multiple of each squared scale.
 common_design <- function(grid) {
   years <- grid$dims[["year"]]
-  modes <- cbind(1, age_modes(grid$ages, death_shares(grid)))
+  modes <- cbind(1, age_modes(grid$ages, age_weights(grid)))
   groups <- cbind(1, group_contrasts(grid$dims[["sex"]]))
   mode <- rep(seq_len(ncol(modes)) - 1, ncol(groups))
   contrast <- rep(seq_len(ncol(groups)) > 1, each = ncol(modes))

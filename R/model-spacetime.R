@@ -14,9 +14,9 @@
 #' `age1`, `age2` and so on; `sex`, which is -1/2 and 1/2 (Helmert contrasts for more groups);
 #' `trend`, which is the year less its mean, over the number of years; and the products `sex:age1`
 #' and `trend:age1`. The age columns are the smoothest eigenvectors of a random walk over age,
-#' weighted by the data's deaths, so they bend where people die: `age1` is a slope and `age2` a
-#' curvature. Over those deaths each has mean 0 and standard deviation 1/2. With \eqn{W} the
-#' adjacency and \eqn{D} the numbers of neighbours,
+#' weighted by the square roots of the data's deaths, so they bend where people die: `age1` is a
+#' slope and `age2` a curvature. Under those weights each has mean 0 and standard deviation 1/2.
+#' With \eqn{W} the adjacency and \eqn{D} the numbers of neighbours,
 #' \deqn{Cov(b_{\cdot j}, b_{\cdot k}) = \sigma_{b,j} \sigma_{b,k} R_{jk}
 #'   \{\rho (D - W) + (1 - \rho) I\}^{-1}}
 #' With no adjacency \eqn{\rho = 0}, and the areas are exchangeable. `b` is reported less its mean
@@ -27,7 +27,7 @@
 #' \eqn{u_{xsat} \sim N(0, \sigma_{age,x}^2)}.
 #'
 #' **The common surface** \eqn{c} is a standard curve (United States rates) plus the parts below,
-#' whose scales are `sigma_common`. Each walk over age is centred on the deaths. Its step has
+#' whose scales are `sigma_common`. Each walk over age is centred likewise. Its step has
 #' variance equal to the change in \eqn{x / 10 + \log(1 + x) / 2}, times the squared scale.
 #'
 #' | Part | What it is |
@@ -89,7 +89,7 @@
 #' fit
 #' round(colMeans(extract_draws(fit, "b", effect = "level")), 2)
 #' @export
-model_spacetime <- function(adjacency = NULL, covariates = ~1, basis = NULL, n_components = 3,
+model_spacetime <- function(adjacency = NULL, covariates = ~1, basis = NULL, n_components = 4,
                             priors = list()) {
   basis <- check_basis(basis)
   wanted <- if (is.null(basis) || !missing(n_components)) n_components
@@ -136,7 +136,7 @@ settle_model.submort_spacetime <- function(model, grid) {
 
 #' @export
 default_schedule.submort_spacetime <- function(model, grid) {
-  list(draws = 250, warmup = 120, thin = 3)
+  list(draws = 250, warmup = 100, thin = 3)
 }
 
 has_common_noise <- function(grid) {

@@ -24,7 +24,7 @@ test_that("the cosines carry a random walk over the years", {
 test_that("the effects follow the dimensions of the data", {
   effects <- function(...) colnames(settled(...)$effects$profiles)
   expect_identical(
-    effects(), c("level", "age1", "age2", "age3", "sex", "sex:age1", "trend", "trend:age1")
+    effects(), c("level", paste0("age", 1:4), "sex", "sex:age1", "trend", "trend:age1")
   )
   expect_identical(effects(spacetime_table(2011, NULL), n_components = 1), c("level", "age1"))
   expect_identical(

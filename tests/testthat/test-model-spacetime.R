@@ -42,9 +42,9 @@ test_that("the variables have their documented shapes, and add up to the log rat
 test_that("summaries, criteria and converters read the fit", {
   fit <- spacetime_fit()
   expect_output(print(fit), "Space-time model\nMap: 16 areas, 24 edges. Covariates: ~x")
-  expect_identical(sum(summary(fit)$parameters$variable == "cor_b"), as.integer(choose(8, 2)))
+  expect_identical(sum(summary(fit)$parameters$variable == "cor_b"), as.integer(choose(9, 2)))
   expect_true(all(is.finite(life_expectancy(fit)$upper)))
-  expect_identical(dim(as_jags(fit, "b")$BUGSoutput$sims.list$b), c(1000L, 8L, 16L))
+  expect_identical(dim(as_jags(fit, "b")$BUGSoutput$sims.list$b), c(1000L, 9L, 16L))
   expect_identical(as.vector(as_stan(fit, "rho")$rho), as.vector(extract_draws(fit, "rho")))
   skip_if_not_installed("loo")
   expect_lt(suppressWarnings(loo::loo(fit))$estimates["p_loo", "Estimate"], 250)
@@ -84,9 +84,10 @@ test_that("suppressed counts, a missing year and an area without data are estima
   seen <- data[data$year != 2015 & data$area != "a6", ]
   model <- model_spacetime(lattice_map(4))
   fit <- suppressMessages(brief_spacetime(seen, model, suppressed = c(0, 9)))
-  expect_gt(recovery(fit, data)$coverage, 0.9)
   # Under 30 every count is hidden, which bounds the rate and no more.
-  expect_lt(recovery(fit, data[is.na(data$deaths) & data$start >= 30, ])$error, 0.15)
+  data <- data[data$start >= 30, ]
+  expect_gt(recovery(fit, data)$coverage, 0.9)
+  expect_lt(recovery(fit, data[is.na(data$deaths), ])$error, 0.15)
 })
 
 test_that("each region is fitted alone, with the edges inside it", {

@@ -77,15 +77,14 @@ shrunken_ratio <- function(data) {
   rates * unname(((areas[, 1] + size) / (areas[, 2] + size))[data$area])
 }
 
-# The space-time fit of a panel, with its settled model changed by `edit` first.
-edited_fit <- function(panel, model, edit = identity, ...) {
+# A short space-time fit of a panel, with its settled model changed by `edit` first.
+edited_fit <- function(panel, model, edit) {
   data <- panel$data
   roles <- c("deaths", "population", "age", "area", "year", "sex")
   columns <- as.list(stats::setNames(roles, roles))
   grid <- suppressMessages(build_grid(data, columns, grid_needs(model, data$area)))
   model <- edit(suppressMessages(settle_model(model, grid)))
-  schedule <- utils::modifyList(list(chains = 2, draws = 250, warmup = 80, thin = 1), list(...))
-  schedule <- c(schedule, seed = 1, reruns = 0)
+  schedule <- list(chains = 1, draws = 250, warmup = 60, thin = 1, seed = 1, reruns = 0)
   suppressWarnings(fit_grid(model, grid, schedule, cores = 1, quiet = TRUE))
 }
 

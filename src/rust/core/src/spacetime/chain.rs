@@ -63,10 +63,11 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    /// Takes a proposal that is reversible under the stand-in, or leaves it.
-    fn decide(&mut self, proposal: State) -> bool {
+    /// Takes a proposal that is reversible under the stand-in, or leaves it. `foreseen` is the
+    /// part of the remainder's change that the proposal took into account.
+    fn decide(&mut self, proposal: State, foreseen: f64) -> bool {
         let remainders = self.standin.remainders_at(self.model, &proposal, self.isa);
-        let change = total(&remainders) - total(&self.standin.remainders);
+        let change = total(&remainders) - total(&self.standin.remainders) - foreseen;
         let accepted = if self.exact { accept(&mut self.rng, change) } else { change.is_finite() };
         if accepted {
             (self.state, self.standin.remainders) = (proposal, remainders);
@@ -84,7 +85,7 @@ impl<'a> Sampler<'a> {
         };
         let mut proposal = self.state.clone();
         let made = self.surface.propose(&mut proposal, &self.standin, plan, &mut self.rng);
-        let accepted = made.is_some() && self.decide(proposal);
+        let accepted = made.is_some_and(|tilted| self.decide(proposal, tilted));
         self.surface_tally.count(accepted)
     }
 
@@ -96,7 +97,7 @@ impl<'a> Sampler<'a> {
             self.areas.refresh(&mut self.state, &mut self.standin, rngs, self.exact);
             let mut proposal = self.state.clone();
             self.areas.propose(&mut proposal, self.rounds, (&mut self.rng, &mut self.lane_rng));
-            let accepted = self.decide(proposal);
+            let accepted = self.decide(proposal, 0.0);
             self.scales_tally.count(accepted);
         }
     }

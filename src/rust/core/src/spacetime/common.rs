@@ -7,14 +7,14 @@
 use std::ops::Range;
 
 use super::Spacetime;
+use super::evidence::Evidence;
 use super::gram::Columns;
-use super::kernels::{Order, Step, add_product, dot, gaussian_change, quadratic, update_scale};
+use super::kernels::{Order, Step, dot, gaussian_change, quadratic, update_scale};
 use super::layout::Layout;
 use super::standin::StandIn;
 use super::state::State;
-use crate::dispatch;
 use crate::random::{Rng, normal};
-use crate::simd::{Isa, Lanes, Vector};
+use crate::simd::Isa;
 
 /// Updates of every scale in one proposal.
 const ROUNDS: usize = 2;
@@ -29,33 +29,6 @@ pub struct Surface<'a> {
     gram: Vec<f64>,
     gradient: Vec<f64>,
     factor: Vec<f64>,
-}
-
-/// The stand-in of each row and year, as a function of the noise there.
-struct Evidence {
-    weights: Vec<f64>,
-    /// At a noise of zero.
-    gradients: Vec<f64>,
-}
-
-impl Evidence {
-    fn move_by(&mut self, change: &[f64]) {
-        (0..change.len()).for_each(|i| self.gradients[i] -= self.weights[i] * change[i]);
-    }
-
-    fn marginal(&self, sigma: f64) -> f64 {
-        let term = |(weight, gradient): (&f64, &f64)| {
-            let inflation = 1.0 + sigma * sigma * weight;
-            (sigma * gradient).powi(2) / inflation - inflation.ln()
-        };
-        0.5 * self.weights.iter().zip(&self.gradients).map(term).sum::<f64>()
-    }
-
-    /// The mean and standard deviation of one noise.
-    fn conditional(&self, i: usize, sigma: f64) -> (f64, f64) {
-        let variance = sigma * sigma / (1.0 + sigma * sigma * self.weights[i]);
-        (variance * self.gradients[i], variance.sqrt())
-    }
 }
 
 impl<'a> Surface<'a> {
@@ -78,18 +51,21 @@ impl<'a> Surface<'a> {
         }
     }
 
-    /// Moves `state`, and its scales too if `with_scales`. `None` if the arithmetic broke down.
+    /// Moves `state`, and its scales too if `with_scales`. Returns the change in the tilt,
+    /// which the remainder must be judged against, or `None` if the arithmetic broke down.
     pub fn propose(
         &mut self,
         state: &mut State,
         standin: &StandIn,
         (order, step, with_scales): (Order, Step, bool),
         rng: &mut Rng,
-    ) -> Option<()> {
+    ) -> Option<f64> {
         let (model, start) = (self.model, state.theta.clone());
         let smooth = self.smooth(&state.theta);
         let noise: Vec<f64> = state.common.iter().zip(&smooth).map(|(all, x)| all - x).collect();
-        let mut evidence = self.collapse(state, standin);
+        let mut evidence = Evidence::new(model, state, standin, self.isa);
+        let tilts = evidence.tilt(model, state, standin, self.isa);
+        let mut tilted = -dot(&tilts, &noise);
         evidence.move_by(&Vec::from_iter(noise.iter().map(|x| -x)));
         let score = |(i, noise): (usize, &f64)| {
             let (mean, sd) = evidence.conditional(i, state.sigma_noise);
@@ -102,7 +78,9 @@ impl<'a> Surface<'a> {
                 self.regress(&evidence, state.sigma_noise);
                 let shifts = self.update_regression(state, (order, step, with_scales), rng)?;
                 let change = state.theta.iter().zip(&start).map(|(new, old)| new - old);
-                evidence.move_by(&self.columns.combine(&Vec::from_iter(change.chain(shifts))));
+                let change = self.columns.combine(&Vec::from_iter(change.chain(shifts)));
+                evidence.move_by(&change);
+                tilted += dot(&tilts, &change);
             } else if with_scales {
                 let (prior, sigma) = (&model.design.priors.sigma_noise, state.sigma_noise);
                 state.sigma_noise = update_scale(rng, prior, sigma, |x| evidence.marginal(x));
@@ -112,8 +90,9 @@ impl<'a> Surface<'a> {
         for (i, (common, score)) in state.common.iter_mut().zip(scores).enumerate() {
             let (mean, sd) = evidence.conditional(i, state.sigma_noise);
             *common += mean + sd * score;
+            tilted += tilts[i] * (mean + sd * score);
         }
-        Some(())
+        Some(tilted)
     }
 
     /// The common surface without its noise.
@@ -125,21 +104,6 @@ impl<'a> Surface<'a> {
             row.iter_mut().for_each(|x| *x += offset);
         }
         surface
-    }
-
-    fn collapse(&self, state: &State, standin: &StandIn) -> Evidence {
-        let size = state.common.len();
-        let mut sums = vec![[Lanes::ZERO; 2]; size];
-        dispatch!(self.isa, V => for block in 0..self.model.layout.blocks() {
-            state.visit_block(self.model, block, #[inline(always)] |vector, mean: V| {
-                let (gradient, weight) = standin.cells[vector].marginal(mean);
-                let [gradients, weights] = &mut sums[vector - block * size];
-                add_product(gradients, gradient, V::one());
-                add_product(weights, weight, V::one());
-            });
-        });
-        let totals = |i: usize| sums.iter().map(|sum| sum[i].0.iter().sum()).collect();
-        Evidence { gradients: totals(0), weights: totals(1) }
     }
 
     fn regress(&mut self, evidence: &Evidence, sigma: f64) {

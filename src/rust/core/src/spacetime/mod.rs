@@ -19,6 +19,7 @@ mod areas;
 mod chain;
 mod common;
 mod covariates;
+mod evidence;
 mod forecast;
 mod gram;
 mod kernels;

@@ -46,6 +46,8 @@ pub struct StandIn {
     pub sigma_age: Vec<f64>,
     /// Each area's remainder at the current state, by block.
     pub remainders: Vec<Lanes>,
+    /// The usual gradient of the common surface, by year and then row.
+    pub resting: Vec<f64>,
 }
 
 /// The log rates at which a stand-in is fitted: sums of the slope, the weight and the log rate.
@@ -65,7 +67,7 @@ impl StandIn {
     ) -> Self {
         let cell = Cell { share: Lanes([1.0; WIDTH]), ..Cell::default() };
         let cells = vec![cell; model.cells.vectors()];
-        let mut standin = Self { cells, sigma_age, remainders: Vec::new() };
+        let mut standin = Self { cells, sigma_age, remainders: Vec::new(), resting: Vec::new() };
         standin.refit(model, state, window, isa);
         standin
     }
@@ -88,6 +90,12 @@ impl StandIn {
             });
         });
         self.remainders = self.remainders_at(model, state, isa);
+        self.resting = vec![0.0; state.common.len()];
+        for block in window.sums.chunks(self.resting.len()) {
+            for (resting, [slope, ..]) in self.resting.iter_mut().zip(block) {
+                *resting += slope.0.iter().sum::<f64>() / window.count;
+            }
+        }
     }
 
     /// The remainder of each area of a block, were the means those of `state`.

@@ -166,14 +166,22 @@ fn statistics(sampler: &Sampler, deaths: &[f64]) -> Vec<f64> {
     found.extend(
         (0..6).map(|i| state.theta[i].powi(2) / sampler.surface.variance(&state.sigma_common, i)),
     );
+    let (isa, sigma_age) = (Isa::best(), &sampler.standin.sigma_age);
+    let plain = StandIn::new(model, state, sigma_age.clone(), &Window::crude(model, isa), isa);
+    let mut means = Lanes::zeros(ROWS * YEARS);
+    plain.log_rates(model, state, 0, &mut means, isa);
+    let u = |i: usize| etas[i / YEARS + ROWS * AREAS * (i % YEARS)] - means[i].0[0];
+    found.push((0..means.len()).map(|i| (u(i) / sigma_age[i / YEARS % 2]).powi(2)).sum());
     let residual = |i: usize| (deaths[i] - exposure(i) * etas[i].exp()) / (deaths[i] + 1.0).sqrt();
     found.push((0..CELLS).map(|i| residual(i).tanh()).sum());
     found.push((0..CELLS).map(|i| residual(i).abs().min(3.0)).sum());
     found
 }
 
-/// `mistake` changes the design that the sampler sees, after the truth is drawn.
-fn drift(replicates: usize, mistake: fn(&mut Design), moves: fn(&mut Sampler)) -> f64 {
+/// Changes the design, or the upper bounds of the counts, that the sampler sees.
+type Mistake = fn(&mut Design, &mut [f64]);
+
+fn drift(replicates: usize, mistake: Mistake, moves: fn(&mut Sampler)) -> f64 {
     let (isa, graph) = (Isa::best(), ragged_graph());
     let population = Vec::from_iter((0..CELLS).map(exposure));
     let blank = Counts::new(&population, None, &population).unwrap();
@@ -189,8 +197,8 @@ fn drift(replicates: usize, mistake: fn(&mut Design), moves: fn(&mut Sampler)) -
             };
             deaths.iter().enumerate().map(seen).collect()
         };
-        let (lower, upper, mut seen) = (bound(1.0), bound(4.0), design());
-        mistake(&mut seen);
+        let (lower, mut upper, mut seen) = (bound(1.0), bound(4.0), design());
+        mistake(&mut seen, &mut upper);
         let counts = Counts::new(&lower, Some(&upper), &population).unwrap();
         let model = Spacetime::new(seen, counts, &graph).unwrap();
 
@@ -210,7 +218,7 @@ fn drift(replicates: usize, mistake: fn(&mut Design), moves: fn(&mut Sampler)) -
 }
 
 fn keeps_the_joint_distribution(replicates: usize, moves: fn(&mut Sampler)) {
-    let z = drift(replicates, |_| {}, moves);
+    let z = drift(replicates, |_, _| {}, moves);
     assert!(z < PASS, "{z}");
 }
 
@@ -244,12 +252,21 @@ fn whole_sweeps_are_exact() {
 }
 
 #[test]
-fn the_test_fails_without_the_remainder() {
+fn the_test_fails_without_the_remainder_or_with_a_wrong_term() {
     let untested = |sampler: &mut Sampler| {
         sampler.exact = false;
         sampler.sweep().unwrap();
     };
-    assert!(drift(500, |_| {}, untested) > PASS);
+    assert!(drift(500, |_, _| {}, untested) > PASS);
+    // A wrong prior, and hidden counts taken at their lower bound.
+    let mistakes: [Mistake; 2] = [
+        |design, _| design.priors.cor_b.eta += 2.0,
+        |_, upper| upper.iter_mut().step_by(3).filter(|x| **x == 4.0).for_each(|x| *x = 1.0),
+    ];
+    for mistake in mistakes {
+        let z = drift(2000, mistake, |sampler| (0..2).for_each(|_| sampler.sweep().unwrap()));
+        assert!(z > PASS, "{z}");
+    }
 }
 
 #[test]
