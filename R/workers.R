@@ -53,26 +53,26 @@ collect_futures <- function(queue, slots, launch, report) {
   values <- futures <- vector("list", length(queue))
   retried <- logical(length(queue))
   running <- function() which(!vapply(futures, is.null, NA))
-  while (length(running()) > 0 || (length(queue) > 0 && slots > 0)) {
-    if (length(queue) > 0 && length(running()) < slots) {
+  repeat {
+    while (min(length(queue), slots - length(running())) > 0) {
       futures[queue[1]] <- list(launch(queue[1]))
       if (is.null(futures[[queue[1]]])) slots <- length(running()) else queue <- queue[-1]
-      next
+    }
+    if (length(running()) == 0) {
+      return(values)
     }
     Sys.sleep(0.05)
-    for (i in running()) {
-      outcome <- poll_future(futures[[i]])
-      if (!outcome$ended) next
-      futures[i] <- list(NULL)
-      values[i] <- list(outcome$value)
-      if (!is.null(outcome$value)) next
-      if (!retried[i]) queue <- c(i, queue)
-      retried[i] <- TRUE
-      slots <- slots - 1
-    }
+    outcomes <- lapply(futures[running()], poll_future)
+    over <- vapply(outcomes, `[[`, NA, "ended")
+    ended <- running()[over]
+    futures[ended] <- list(NULL)
+    values[ended] <- lapply(outcomes[over], `[[`, "value")
+    lost <- ended[lengths(values[ended]) == 0]
+    queue <- c(lost[!retried[lost]], queue)
+    retried[lost] <- TRUE
+    slots <- slots - length(lost)
     report(which(lengths(values) > 0), running())
   }
-  values
 }
 
 # Whether a future has `ended`, and its `value` unless its worker was lost.

@@ -38,7 +38,8 @@ for (name in if (length(wanted) > 0) match.arg(wanted, names(models), TRUE) else
   ratio <- large$ns_per_cell_sweep / small$ns_per_cell_sweep
 
   cat("\n", name, "\n", sep = "")
-  print(as.data.frame(large[setdiff(names(large), c("e0", "parts"))]), digits = 3, row.names = FALSE)
+  costs <- as.data.frame(large[setdiff(names(large), c("e0", "parts"))])
+  print(costs, digits = 3, row.names = FALSE)
   cat(sprintf(
     "%.1f ns per cell and sweep at 49 areas: ratio %.2f\n", small$ns_per_cell_sweep, ratio
   ))

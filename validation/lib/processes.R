@@ -60,7 +60,8 @@ count_chains <- function(dir) {
 chain_files <- function(dir) {
   name <- list.files(dir, "\\.bin$", recursive = TRUE)
   paths <- file.path(dir, name)
-  data.frame(name, md5 = unname(tools::md5sum(paths)), size = file.size(paths), time = file.mtime(paths))
+  md5 <- unname(tools::md5sum(paths))
+  data.frame(name, md5, size = file.size(paths), time = file.mtime(paths))
 }
 
 drafts <- function(dir) {
