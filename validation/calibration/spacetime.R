@@ -1,0 +1,90 @@
+# The space-time model's replicates. Its age columns depend on the ages at death, and a prior may
+# not depend on the data here, so they are fixed beforehand by a pilot table. The vague priors of
+# the overall level and trend are narrowed tenfold, or most replicates would have absurd rates.
+
+spacetime_cells <- function() {
+  cells <- expand.grid(
+    age = c("0-19", "20-59", "60-79", "80+"), sex = c("A", "B"), year = 1:4, area = 1:6,
+    stringsAsFactors = FALSE
+  )
+  cells$x <- sin(cells$area + 2 * cells$year)
+  cells
+}
+
+pilot_design <- function(model) {
+  pilot <- cbind(spacetime_cells(), deaths = c(2, 5, 30, 60), population = 1000)
+  fit <- suppressWarnings(
+    fit_subnational(pilot, model, chains = 1, draws = 1, warmup = 1, seed = 1, quiet = TRUE)
+  )
+  design <- fit$model[c("effects", "common", "spreads")]
+  design$common$loadings[, "fixed"] <- design$common$loadings[, "fixed"] / 100
+  design
+}
+
+settle_fixed_design <- function(model, grid) {
+  model <- NextMethod()
+  model[names(model$fixed)] <- model$fixed
+  model
+}
+registerS3method("settle_model", "fixed_design", settle_fixed_design, asNamespace("submort"))
+
+# Fits with a copy of the map `neighbours` in each region, or with none.
+spacetime_fitter <- function(neighbours) {
+  function(data, model, ...) {
+    pairs <- which(neighbours + diag(6) > 0, arr.ind = TRUE)
+    ends <- function(side) c(outer(unique(data$region), LETTERS[pairs[, side]], paste, sep = "-"))
+    map <- if (any(neighbours > 0)) data.frame(from = ends(1), to = ends(2))
+    mapped <- model_spacetime(map, ~x, n_components = model$n_components, priors = model$priors)
+    mapped$fixed <- model$fixed
+    class(mapped) <- c("fixed_design", class(mapped))
+    fit_subnational(data, mapped, ...)
+  }
+}
+
+# Rows are ages and groups, and columns are years.
+draw_common <- function(design, priors) {
+  parts <- c(colnames(design$loadings)[-1], "noise")
+  kinds <- ifelse(parts %in% c("age", "sex", "trend"), "sigma_pattern", "sigma_change")
+  scales <- setNames(vapply(priors[kinds], draw_prior, 0, 1), parts)
+  variances <- design$loadings %*% c(1, head(scales, -1)^2)
+  theta <- rnorm(length(variances), 0, sqrt(variances))
+  paths <- theta * t(design$series[, design$path])
+  surface <- design$offset + design$profiles[, design$profile] %*% paths
+  list(scales = scales, surface = surface + rnorm(length(surface), 0, scales[["noise"]]))
+}
+
+draw_spacetime <- function(model, neighbours) {
+  priors <- model$priors
+  profiles <- model$fixed$effects$profiles
+  effects <- ncol(profiles)
+  cells <- spacetime_cells()
+  common <- draw_common(model$fixed$common, priors)
+
+  sigma_b <- c(draw_prior(priors$sigma_b, effects))
+  cor_b <- draw_correlation(priors$cor_b, effects)
+  rho <- if (any(neighbours > 0)) c(draw_prior(priors$rho, 1))
+  precision <- diag(6) + sum(rho) * (diag(rowSums(neighbours) - 1) - neighbours)
+  b <- sigma_b * t(backsolve(chol(precision), matrix(rnorm(6 * effects), 6)) %*% chol(cor_b))
+  lasting <- seq_len(effects) <= effects - model$fixed$effects$trends
+  surface <- function(b) {
+    time <- (1:4 - 2.5) / 4
+    c(profiles %*% (b * lasting)) + outer(c(profiles %*% (b * !lasting)), time)
+  }
+
+  sigma_v <- c(draw_prior(priors$sigma_v, 1))
+  persistence <- c(draw_prior(priors$persistence, 1))
+  v <- sigma_v * crossprod(chol(toeplitz(persistence^(0:3))), matrix(rnorm(24), 4))
+  sigma_age <- c(draw_prior(priors$sigma_age, 4))
+  u <- rnorm(nrow(cells), 0, sigma_age)
+  x <- cells$x - ave(cells$x, cells$year)
+  gamma <- c(draw_prior(priors$gamma, 1)) / sqrt(mean(x^2))
+
+  cells$truth <- c(common$surface) + gamma * x + c(apply(b, 2, surface)) +
+    v[cbind(cells$year, cells$area)] + u
+  list(cells = cells, parameters = list(
+    gamma = gamma, sigma_b = sigma_b, cor_b = replace(cor_b, !upper.tri(cor_b), NA), rho = rho,
+    sigma_v = sigma_v, persistence = persistence, sigma_age = sigma_age,
+    sigma_common = common$scales, common = common$surface + surface(rowMeans(b)),
+    b = b - rowMeans(b), v = v, u = u
+  ))
+}
