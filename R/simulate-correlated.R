@@ -23,8 +23,8 @@
 #' @param sd Two numbers: \eqn{\sigma_1} and \eqn{\sigma_2}.
 #' @param growth Number: the population's relative growth in a year.
 #' @return A tibble with `age`, `group`, `area`, `year`, `deaths`, `population` and `true_mx`, for
-#'   [fit_subnational()] with `sex = "group"`. Its attribute `basis` is the matrix of the two curves,
-#'   and `correlations` is an array by group, group and year.
+#'   [fit_subnational()] with `sex = "group"`. Its attribute `basis` is the matrix of the two
+#'   curves, and `correlations` is an array by group, group and year.
 #' @family simulators
 #' @references
 #' Dharamshi, A., Alexander, M., Winant, C. and Barbieri, M. (2023). Jointly estimating subnational
@@ -92,6 +92,11 @@ default_correlations <- function(groups) {
   })
 }
 
+has_correlation_form <- function(x, groups) {
+  shaped <- is.matrix(x) && is.numeric(x) && all(dim(x) == groups) && all(is.finite(x))
+  shaped && isSymmetric(unname(x)) && all(abs(diag(x) - 1) < 1e-8)
+}
+
 # The Cholesky factor of each year's matrix.
 correlation_roots <- function(correlations, groups) {
   if (!rlang::is_bare_list(correlations) || length(correlations) == 0) {
@@ -99,10 +104,7 @@ correlation_roots <- function(correlations, groups) {
   }
   lapply(seq_along(correlations), function(year) {
     x <- correlations[[year]]
-    shaped <- is.matrix(x) && is.numeric(x) && all(dim(x) == groups) && all(is.finite(x))
-    root <- if (shaped && isSymmetric(unname(x)) && all(abs(diag(x) - 1) < 1e-8)) {
-      tryCatch(chol(x), error = function(error) NULL)
-    }
+    root <- if (has_correlation_form(x, groups)) tryCatch(chol(x), error = function(error) NULL)
     root %||% stop_submort(c(
       "{.arg correlations} must hold correlation matrices of {count_of(groups, 'group')}.",
       x = "That of year {year} is not one.",

@@ -26,8 +26,8 @@ label the areas.}
 }
 \value{
 A tibble with \code{age}, \code{group}, \code{area}, \code{year}, \code{deaths}, \code{population} and \code{true_mx}, for
-\code{\link[=fit_subnational]{fit_subnational()}} with \code{sex = "group"}. Its attribute \code{basis} is the matrix of the two curves,
-and \code{correlations} is an array by group, group and year.
+\code{\link[=fit_subnational]{fit_subnational()}} with \code{sex = "group"}. Its attribute \code{basis} is the matrix of the two
+curves, and \code{correlations} is an array by group, group and year.
 }
 \description{
 The simulation of Dharamshi et al. (2023, Appendix A). Give it your own sizes and groups to see

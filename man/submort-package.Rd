@@ -8,6 +8,19 @@
 \description{
 Estimates death rates and life expectancy, with credible intervals, for places too small for their raw counts to mean much. Hierarchical models are fitted by exact Markov chain Monte Carlo in a vectorised core written in 'Rust'.
 }
+\references{
+\code{citation("submort")} gives these in full. \code{\link[=model_pc]{model_pc()}}, \code{\link[=model_joint]{model_joint()}} and \code{\link[=model_car]{model_car()}} are
+the models of, in turn:
+
+Alexander, M., Zagheni, E. and Barbieri, M. (2017). A flexible Bayesian model for estimating
+subnational mortality. \emph{Demography}, 54, 2025-2041.
+
+Dharamshi, A., Alexander, M., Winant, C. and Barbieri, M. (2023). Jointly estimating subnational
+mortality for multiple populations. Preprint.
+
+Gibbs, Z., Groendyke, C., Hartman, B. and Richardson, R. (2020). Modeling county-level
+spatio-temporal mortality rates using dynamic linear models. \emph{Risks}, 8(4), 117.
+}
 \author{
 \strong{Maintainer}: The submort authors \email{maintainers@submort.invalid} [copyright holder]
 

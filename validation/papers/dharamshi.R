@@ -11,7 +11,10 @@ panels <- list(
 models <- list(independent = model_pc(n_components = 4), joint = model_joint())
 
 scores <- vctrs::vec_rbind(.names_to = "panel", !!!lapply(panels, function(data) {
-  found <- holdout_validation(data, models, chains = 2, draws = 250, thin = 4, seed = 1, quiet = TRUE)
+  found <- holdout_validation(
+    data, models,
+    chains = 2, draws = 250, thin = 4, seed = 1, quiet = TRUE
+  )
   cells <- split(attr(found, "predictions"), ~model)
   gain <- cells$joint$log_score - cells$independent$log_score
   # Cells of one area are not independent.
