@@ -41,6 +41,11 @@ rank_scalars <- function(name, truth, draws) {
   used <- which(!is.na(truth[, 1]))
   below <- function(draws, truth) colSums(draws < rep(truth, each = nrow(draws)))
   all <- below(draws[, used, , drop = FALSE], truth[used, ])
+  # The mean of effects that sum to zero is only rounding error, so their mean size stands in.
+  if (all(abs(colMeans(truth[used, , drop = FALSE])) < 1e-9)) {
+    truth <- abs(truth)
+    draws <- abs(draws)
+  }
   means <- colMeans(aperm(draws[, used, , drop = FALSE], c(2, 1, 3)))
   ranks <- cbind(
     first = all[1, ], last = all[length(used), ],
@@ -116,8 +121,8 @@ rank_batch <- function(case, size) {
   ranks <- do.call(cbind, lapply(found, `[[`, "ranks"))
   fitted <- complete.cases(ranks)
   # Refusals that depend on the data alone leave the ranks uniform. Any other is a failure.
-  possible <- data$count > 0 | data$deaths == "Suppressed"
-  empty <- !tapply(possible & data$deaths != "Missing", data[c("replicate", "age")], any)
+  certain <- data$count > 0 & (data$deaths != "Suppressed" | !0 %in% case$suppressed)
+  empty <- !tapply(certain & data$deaths != "Missing", data[c("replicate", "age")], any)
   stopifnot("A replicate with deaths at every age was refused" = fitted | rowSums(empty) > 0)
   list(
     ranks = ranks[fitted, ],
