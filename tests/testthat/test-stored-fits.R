@@ -1,0 +1,12 @@
+test_that("fits and forecasts saved in every released format still give their results", {
+  files <- list.files(test_path("fixtures"), "^fit-.*[.]rds$", full.names = TRUE)
+  current <- sprintf("fit-%s-format-%d.rds", c("pc", "joint", "car", "spacetime"), fit_format)
+  expect_true(all(current %in% basename(files)))
+  for (file in files) {
+    saved <- readRDS(file)
+    expect_equal(mortality_rates(saved$fit)[names(saved$rates)], saved$rates)
+    expect_equal(summary(saved$fit)$parameters[names(saved$parameters)], saved$parameters)
+    expect_equal(mortality_rates(saved$forecast)[names(saved$rates)], saved$forecast_rates)
+    expect_true(all(is.finite(mortality_rates(predict(saved$fit, 1, seed = 1))$estimate)))
+  }
+})
