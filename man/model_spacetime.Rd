@@ -8,7 +8,7 @@ model_spacetime(
   adjacency = NULL,
   covariates = ~1,
   basis = NULL,
-  n_components = 3,
+  n_components = 4,
   priors = list()
 )
 }
@@ -46,9 +46,9 @@ Each region is an independent model, which uses the edges within it.
 \code{age1}, \code{age2} and so on; \code{sex}, which is -1/2 and 1/2 (Helmert contrasts for more groups);
 \code{trend}, which is the year less its mean, over the number of years; and the products \code{sex:age1}
 and \code{trend:age1}. The age columns are the smoothest eigenvectors of a random walk over age,
-weighted by the data's deaths, so they bend where people die: \code{age1} is a slope and \code{age2} a
-curvature. Over those deaths each has mean 0 and standard deviation 1/2. With \eqn{W} the
-adjacency and \eqn{D} the numbers of neighbours,
+weighted by the square roots of the data's deaths, so they bend where people die: \code{age1} is a
+slope and \code{age2} a curvature. Under those weights each has mean 0 and standard deviation 1/2.
+With \eqn{W} the adjacency and \eqn{D} the numbers of neighbours,
 \deqn{Cov(b_{\cdot j}, b_{\cdot k}) = \sigma_{b,j} \sigma_{b,k} R_{jk}
   \{\rho (D - W) + (1 - \rho) I\}^{-1}}
 With no adjacency \eqn{\rho = 0}, and the areas are exchangeable. \code{b} is reported less its mean
@@ -59,7 +59,7 @@ over the areas, which is added to \code{common}.
 \eqn{u_{xsat} \sim N(0, \sigma_{age,x}^2)}.
 
 \strong{The common surface} \eqn{c} is a standard curve (United States rates) plus the parts below,
-whose scales are \code{sigma_common}. Each walk over age is centred on the deaths. Its step has
+whose scales are \code{sigma_common}. Each walk over age is centred likewise. Its step has
 variance equal to the change in \eqn{x / 10 + \log(1 + x) / 2}, times the squared scale.\tabular{ll}{
    Part \tab What it is \cr
    \code{age}, \code{sex} \tab A walk over age, and one for each contrast. Their levels are normal(0, 5) \cr

@@ -82,6 +82,16 @@ pub fn update_share(
     slice_sample_within(rng, from, (0.0, 1.0), density).0
 }
 
+/// Overwrites the lower triangle of an `n` by `n` matrix, by columns, with its Cholesky factor.
+pub fn cholesky(matrix: &mut [f64], n: usize) -> Option<()> {
+    let factor = MatMut::from_column_major_slice_mut(matrix, n, n);
+    let mut memory =
+        MemBuffer::new(cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
+    let stack = MemStack::new(&mut memory);
+    cholesky_in_place(factor, Default::default(), Par::Seq, stack, Default::default()).ok()?;
+    Some(())
+}
+
 /// The change in a normal vector under a `step`, given the lower triangle of its `precision` (by
 /// columns) and the `gradient` of its log density. `None` if the precision cannot be factored.
 pub fn gaussian_change(
@@ -91,12 +101,8 @@ pub fn gaussian_change(
     step: Step,
 ) -> Option<Vec<f64>> {
     let n = gradient.len();
-    let mut factor = MatMut::from_column_major_slice_mut(precision, n, n);
-    let mut memory =
-        MemBuffer::new(cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
-    let stack = MemStack::new(&mut memory);
-    cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, stack, Default::default())
-        .ok()?;
+    cholesky(precision, n)?;
+    let factor = MatMut::from_column_major_slice_mut(precision, n, n);
     let mut change = MatMut::from_column_major_slice_mut(&mut gradient, n, 1);
     solve_lower_triangular_in_place(factor.as_ref(), change.as_mut(), Par::Seq);
     for i in 0..n {

@@ -1,9 +1,11 @@
 //! The covariance of an area's effects, as its Cholesky factor: `b = factor * fields`, where the
 //! fields are independent Leroux fields. A row's length is a scale, and the rest is LKJ.
 
-use super::kernels::{Order, dot, quadratic, update_scale, update_share};
+use rand_distr::{ChiSquared, Distribution};
+
+use super::kernels::{Order, cholesky, dot, quadratic, update_scale, update_share};
 use super::{Priors, Spacetime};
-use crate::random::Rng;
+use crate::random::{Rng, accept, normal};
 use crate::slice::slice_sample_within;
 
 /// Lower triangular, by rows.
@@ -17,6 +19,17 @@ pub struct Mixing {
 pub struct Scatter {
     pub plain: Vec<f64>,
     pub rough: Vec<f64>,
+}
+
+impl Scatter {
+    /// `b' Q(rho) b`.
+    fn at(&self, rho: f64) -> Vec<f64> {
+        self.plain.iter().zip(&self.rough).map(|(a, b)| (1.0 - rho) * a + rho * b).collect()
+    }
+}
+
+fn transpose(matrix: &[f64], size: usize) -> Vec<f64> {
+    (0..size * size).map(|i| matrix[i % size * size + i / size]).collect()
 }
 
 impl Mixing {
@@ -106,8 +119,10 @@ impl Mixing {
         order: Order,
         rng: &mut Rng,
     ) {
-        for k in order.over(self.size + 1) {
-            if k == self.size {
+        for k in order.over(self.size + 2) {
+            if k > self.size {
+                self.update_regressions(model, scatter.at(*rho), order, rng);
+            } else if k == self.size {
                 *rho = self.update_rho(*rho, model, scatter, rng);
             } else {
                 self.update_row_given_effects(k, *rho, model, scatter, order, rng);
@@ -127,9 +142,8 @@ impl Mixing {
         rng: &mut Rng,
     ) {
         let (size, inverse) = (self.size, self.inverse());
-        let by_rows = Vec::from_iter((0..size * size).map(|i| inverse[i % size * size + i / size]));
-        let of_b = scatter.plain.iter().zip(&scatter.rough).map(|(a, b)| (1.0 - rho) * a + rho * b);
-        let of_b = Vec::from_iter(of_b);
+        let by_rows = transpose(&inverse, size);
+        let of_b = scatter.at(rho);
         let mut of_fields = Vec::with_capacity((k + 1) * size);
         for row in by_rows.chunks(size).take(k + 1) {
             let half = Vec::from_iter(of_b.chunks(size).map(|column| dot(column, row)));
@@ -146,6 +160,46 @@ impl Mixing {
             model.layout.areas() as f64 * ratio.ln()
                 + quadratic(&gradient, &of_fields, size, &scaled)
         });
+    }
+
+    /// Each row of the factor's inverse regresses an effect on the earlier ones. Given `b` these
+    /// rows are independent but for the prior, however strongly the effects are correlated, so each
+    /// is proposed from its likelihood. That needs more areas than effects.
+    fn update_regressions(
+        &mut self,
+        model: &Spacetime,
+        mut scatter: Vec<f64>,
+        order: Order,
+        rng: &mut Rng,
+    ) {
+        let (size, areas, priors) = (self.size, model.layout.areas(), &model.design.priors);
+        if areas <= size || priors.sigma_b.is_fixed() || cholesky(&mut scatter, size).is_none() {
+            return;
+        }
+        let whiten = Self { size, factor: transpose(&scatter, size) }.inverse();
+        let squares = ChiSquared::new(areas as f64).expect("there are areas");
+        // The prior of the factor and the Jacobian of its inverse, over the proposal's density.
+        let log_weight = |mixing: &Self| -> f64 {
+            let row = |k: usize| {
+                let (sigma, diagonal) = (mixing.scale(k), mixing.row(k)[k]);
+                let lkj = (size - k) as f64 + 2.0 * priors.cor_b.eta - 2.0;
+                priors.sigma_b.log_density(sigma) - (lkj + k as f64) * sigma.ln()
+                    + (lkj + size as f64) * diagonal.ln()
+            };
+            (0..size).map(row).sum()
+        };
+        let mut weight = log_weight(self);
+        for k in order.over(size) {
+            let mut white = Vec::from_iter((0..k).map(|_| normal(rng)));
+            white.push(squares.sample(rng).sqrt());
+            let mut inverse = Self { size, factor: transpose(&self.inverse(), size) };
+            (0..=k).for_each(|j| inverse.factor[k * size + j] = dot(&white, &whiten[j * size..]));
+            let proposal = Self { size, factor: transpose(&inverse.inverse(), size) };
+            let proposed = log_weight(&proposal);
+            if accept(rng, proposed - weight) {
+                (*self, weight) = (proposal, proposed);
+            }
+        }
     }
 
     /// The scales move with `rho` so that the prior's determinant stays, which is the ridge along
