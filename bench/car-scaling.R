@@ -4,7 +4,7 @@
 #
 #   Rscript bench/car-scaling.R [paper]
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/cases.R")
 source("bench/lib/car.R")
 

@@ -6,7 +6,7 @@
 #
 # `short` cuts the peers' runs from about 20 CPU minutes to about 5.
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/cases.R")
 source("bench/lib/car.R")
 source("bench/lib/car-peers.R")

@@ -3,7 +3,7 @@
 #
 #   Rscript bench/checking.R
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/cases.R")
 options(mc.cores = 1)
 loadNamespace("loo")

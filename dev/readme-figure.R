@@ -3,7 +3,7 @@
 #
 #   Rscript dev/readme-figure.R
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 
 fit <- fit_subnational(example_mortality, "spacetime", seed = 1, quiet = TRUE)
 people <- sort(with(example_mortality, tapply(population, area, sum)))

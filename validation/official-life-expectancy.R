@@ -3,7 +3,7 @@
 #
 #   Rscript validation/official-life-expectancy.R [pc] [joint]
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/cases.R")
 
 data <- read_panel("sweden_municipalities")

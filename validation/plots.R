@@ -5,7 +5,7 @@
 #
 # Fits are kept in output/fits/. Delete that folder to fit again.
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/cases.R")
 for (folder in c("output/plots", "output/fits")) dir.create(folder, FALSE, recursive = TRUE)
 pattern <- c(commandArgs(trailingOnly = TRUE), "")[1]

@@ -2,7 +2,7 @@
 #
 #   Rscript validation/shapes-carbayes.R
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/shapes.R")
 
 set.seed(1)

@@ -3,7 +3,7 @@
 #
 #   Rscript validation/shapes-stan.R
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/shapes.R")
 source("bench/lib/stan.R")
 

@@ -3,7 +3,7 @@
 #
 #   Rscript validation/quick/car-stan.R
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/cases.R")
 source("bench/lib/car.R")
 

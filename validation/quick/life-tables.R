@@ -3,7 +3,7 @@
 #
 #   Rscript validation/quick/life-tables.R
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/cases.R")
 
 failures <- 0
