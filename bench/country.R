@@ -32,7 +32,8 @@ missed <- character()
 for (name in if (length(wanted) > 0) match.arg(wanted, names(models), TRUE) else names(models)) {
   case <- function(panel) c(panel, list(model = models[[name]](panel$adjacency)))
   small <- measure_apart(case(small_panel()), on_disk = FALSE)
-  large <- measure_apart(case(panels[[name]]()))
+  panel <- panels[[name]]()
+  large <- measure_apart(case(panel))
   parts <- large$parts
   converged <- parts$max_rhat <= 1.05 & parts$min_ess >= 100 & !is.na(parts$thin)
   ratio <- large$ns_per_cell_sweep / small$ns_per_cell_sweep
@@ -40,6 +41,7 @@ for (name in if (length(wanted) > 0) match.arg(wanted, names(models), TRUE) else
   cat("\n", name, "\n", sep = "")
   costs <- as.data.frame(large[setdiff(names(large), c("e0", "parts"))])
   print(costs, digits = 3, row.names = FALSE)
+  if (name == "joint") print(beside_formulas(large, panel$data), digits = 3)
   cat(sprintf(
     "%.1f ns per cell and sweep at 49 areas: ratio %.2f\n", small$ns_per_cell_sweep, ratio
   ))

@@ -12,7 +12,8 @@ smooth_effects <- function(areas, edges) {
 
 # The population of 2010 by age and area. With `infants`, a fifth of ages 0-4 is set apart.
 county_populations <- function(areas, infants) {
-  table <- read_panel("us_counties", "population_by_age_approx.csv.gz") # nolint: object_usage_linter.
+  read <- read_panel # nolint: object_usage_linter.
+  table <- read("us_counties", "population_by_age_approx.csv.gz")
   people <- tapply(table$population, list(factor(table$age, unique(table$age)), table$area), sum)
   people <- people[, areas, drop = FALSE]
   if (infants) rbind("0" = people[1, ] / 5, "1-4" = people[1, ] * 4 / 5, people[-1, ]) else people
@@ -132,4 +133,19 @@ measure_apart <- function(case, on_disk = TRUE, ...) {
     for (name in c("cases", "car", "country")) source(sprintf("bench/lib/%s.R", name))
     measure_case(...)
   })
+}
+
+# What measure_apart() `found` for the joint model at its defaults on a us_panel() of 38 years, and
+# what the formulas of docs/large-runs.md give.
+beside_formulas <- function(found, data) {
+  areas <- table(data$state[!duplicated(data$area)])
+  per_area <- found$cells / sum(areas)
+  largest <- per_area * max(areas)
+  chain <- 150 * largest + min(4.9 * largest * found$draws / 4, 2^27)
+  formula <- c(
+    fit_cpu = 72e-9 * per_area * sum(8 * ceiling(areas / 8)) * 4 * (120 + 3 * found$draws / 4),
+    peak_gb = (0.17e9 + 200 * found$cells + 2 * chain) / 1e9,
+    disk_gb = found$draws * (4.9 * found$cells + 32e3 * length(areas)) / 1e9
+  )
+  rbind(measured = unlist(found[names(formula)]), formula)
 }
