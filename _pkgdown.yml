@@ -1,6 +1,6 @@
 # Build the site, with or without a network:
 #
-#   Rscript -e 'options(pkgdown.internet = FALSE); pkgdown::build_site(new_process = FALSE)'
+#   Rscript dev/site.R
 
 destination: site
 
