@@ -54,15 +54,28 @@ area_effects <- function(model, grid) {
   by_age <- sweep(by_age, 2, 2 * sqrt(colSums(weights * by_age^2) / sum(weights)), "/")
   colnames(by_age) <- sprintf("age%d", seq_len(ncol(by_age)))
   contrasts <- group_contrasts(grid$dims[["sex"]])
-  colnames(contrasts) <- if (ncol(contrasts) == 1) "sex" else sprintf("sex%d", seq_len(ncol(contrasts)))
+  groups <- if (ncol(contrasts) == 1) "sex" else sprintf("sex%d", seq_len(ncol(contrasts)))
   by_age <- cbind(level = 1, by_age)
   slope <- first_columns(by_age, 2)
   by_group <- kronecker(contrasts, slope)
-  colnames(by_group) <- outer(c("", ":age1")[seq_len(ncol(slope))], colnames(contrasts), function(age, sex) paste0(sex, age))
+  colnames(by_group) <- t(outer(groups, c("", ":age1")[seq_len(ncol(slope))], paste0))
   trends <- first_columns(slope, if (grid$dims[["year"]] > 1) 2 else 0)
   colnames(trends) <- c("trend", "trend:age1")[seq_len(ncol(trends))]
   each_group <- function(x) x[rep(seq_len(nrow(x)), grid$dims[["sex"]]), , drop = FALSE]
   list(profiles = cbind(each_group(by_age), by_group, each_group(trends)), trends = ncol(trends))
+}
+
+# Every sweep factors a dense matrix with a column for each of the surface's coefficients.
+check_common_size <- function(grid) {
+  dims <- grid$dims
+  size <- dims[["sex"]] * (dims[["age"]] + 21) + (4 + 2 * dims[["sex"]]) * dims[["year"]]
+  if (size > 4000) {
+    stop_submort(c(
+      "The data have too many ages, groups and years for the space-time model.",
+      x = "Its common surface would need about {size} coefficients, and the limit is 4000.",
+      i = "Fit fewer groups at a time, or use wider age groups or periods."
+    ), class = "submort_error_limit")
+  }
 }
 
 # The common surface: `offset`, plus coefficients that each multiply one column of

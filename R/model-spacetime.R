@@ -54,6 +54,18 @@
 #' Terms that need several groups or years are left out where the data have one. A forecast
 #' continues the trends and the walks, keeps `b`, lets `v` fade, and draws new shocks and `u`.
 #'
+#' @section Where the intervals fall short:
+#' On simulated truths that are not this model, 95% intervals held 93-97% of all rates and life
+#' expectancies. They hold fewer in these cases.
+#'
+#' * An area far from both its neighbours and its region is shrunk too much. With ten areas' rates
+#'   raised by half, about 80% of their intervals held.
+#' * So is a shock that strikes areas unevenly in one year. In such a year about 90% of the
+#'   intervals for rates held, and 80% of those for life expectancy.
+#' * In large areas, lasting age patterns beyond the age columns are shrunk a little too much.
+#'   Raise `n_components` if you expect them.
+#' * An age at which every count is suppressed leans on the standard curve.
+#'
 #' @section Variables:
 #' | [extract_draws()] | Dimensions after `draw` |
 #' |---|---|
@@ -125,6 +137,7 @@ grid_needs.submort_spacetime <- function(model, areas) {
 
 #' @export
 settle_model.submort_spacetime <- function(model, grid) {
+  check_common_size(grid)
   if (!is.null(model$graph)) model$graph <- align_graph(model$graph, grid)
   if (!is.null(model$basis)) model$basis <- settle_basis(model$basis, model$n_components, grid)
   model$design <- check_area_covariates(settle_design(model$covariates, grid))

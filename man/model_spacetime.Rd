@@ -87,6 +87,21 @@ Terms that need several groups or years are left out where the data have one. A 
 continues the trends and the walks, keeps \code{b}, lets \code{v} fade, and draws new shocks and \code{u}.
 }
 
+\section{Where the intervals fall short}{
+
+On simulated truths that are not this model, 95\% intervals held 93-97\% of all rates and life
+expectancies. They hold fewer in these cases.
+\itemize{
+\item An area far from both its neighbours and its region is shrunk too much. With ten areas' rates
+raised by half, about 80\% of their intervals held.
+\item So is a shock that strikes areas unevenly in one year. In such a year about 90\% of the
+intervals for rates held, and 80\% of those for life expectancy.
+\item In large areas, lasting age patterns beyond the age columns are shrunk a little too much.
+Raise \code{n_components} if you expect them.
+\item An age at which every count is suppressed leans on the standard curve.
+}
+}
+
 \section{Variables}{
 \tabular{ll}{
    \code{\link[=extract_draws]{extract_draws()}} \tab Dimensions after \code{draw} \cr

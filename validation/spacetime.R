@@ -4,12 +4,14 @@
 
 pkgload::load_all(quiet = TRUE, helpers = FALSE)
 source("validation/lib/spacetime.R")
+# nolint start: object_usage_linter.
 
 # Randomised PIT values of `counts` under Poisson draws with these `expected` values.
 pit <- function(counts, expected) {
   at <- rep(counts, each = nrow(expected))
   below <- colMeans(matrix(stats::ppois(at - 1, expected), nrow(expected)))
-  below + stats::runif(length(counts)) * colMeans(matrix(stats::dpois(at, expected), nrow(expected)))
+  mass <- colMeans(matrix(stats::dpois(at, expected), nrow(expected)))
+  below + stats::runif(length(counts)) * mass
 }
 
 # How far the PIT values of the held-out counts are from uniform, by cell and by area. The
@@ -82,7 +84,8 @@ terms <- function() {
     }
   }
   edits <- list(
-    all = identity, `age columns` = without_effects("age"), `age2 to age4` = without_effects("age[2-9]"),
+    all = identity, `age columns` = without_effects("age"),
+    `age2 to age4` = without_effects("age[2-9]"),
     sex = without_effects("sex"), trend = without_effects("trend"), neighbours = held("rho"),
     v = held("sigma_v"), u = held("sigma_age"), `common walks and shocks` = held("sigma_change")
   )
@@ -103,3 +106,4 @@ wanted <- commandArgs(trailingOnly = TRUE)
 for (part in if (length(wanted) > 0) match.arg(wanted, names(parts), TRUE) else names(parts)) {
   parts[[part]]()
 }
+# nolint end

@@ -21,10 +21,6 @@ spacetime_table <- function(years = 2011:2016, sexes = c("female", "male"), popu
   data
 }
 
-fit_spacetime <- function(data = spacetime_table(), ..., cores = 1, region = NULL) {
-  fit_subnational(data, model_spacetime(...), region = region, seed = 1, cores = cores, quiet = TRUE)
-}
-
 # Too short to judge convergence by.
 brief_spacetime <- function(data, model = model_spacetime(), cores = 1, ...) {
   suppressWarnings(classes = "submort_warning_convergence", fit_subnational(
@@ -34,7 +30,10 @@ brief_spacetime <- function(data, model = model_spacetime(), cores = 1, ...) {
 }
 
 spacetime_fit <- function() {
-  remember("spacetime_lattice", fit_spacetime(adjacency = lattice_map(4), covariates = ~x))
+  remember("spacetime_lattice", fit_subnational(
+    spacetime_table(), model_spacetime(lattice_map(4), ~x),
+    seed = 1, cores = 1, quiet = TRUE
+  ))
 }
 
 # The share of the `truth` that the 95% intervals hold, and the median error of the log rates.

@@ -48,3 +48,8 @@ test_that("covariates must tell areas apart", {
   expect_equal(settled(covariates = ~ I(x + year))$spreads, settled(covariates = ~x)$spreads,
                ignore_attr = TRUE)
 })
+
+test_that("a surface too large to factor is refused", {
+  data <- expand.grid(age = 0:99, sex = paste0("g", 1:40), area = "A", deaths = 1, population = 9)
+  expect_error(settled(data), "too many ages, groups and years", class = "submort_error_limit")
+})

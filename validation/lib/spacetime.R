@@ -1,6 +1,7 @@
 # Held-out deaths: the panels, their random halves, and the scores.
 
 source("bench/lib/cases.R")
+# nolint start: object_usage_linter.
 
 keys_of <- function(data) intersect(c("age", "sex", "area", "year"), names(data))
 
@@ -97,3 +98,4 @@ without_effects <- function(pattern) {
     model
   }
 }
+# nolint end
