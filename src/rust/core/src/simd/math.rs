@@ -70,10 +70,13 @@ pub fn ln<V: Vector>(x: V) -> V {
     exponent(shifted).mul_add(V::splat(LN_2), s * polynomial(s * s, &ATANH))
 }
 
-/// `ln(1 + exp(x))`, with a small absolute error.
+/// `ln(1 + exp(x))`. Adding back what the sum rounds away keeps it accurate, and above zero, for
+/// very negative `x`.
 #[inline(always)]
 pub fn softplus<V: Vector>(x: V) -> V {
-    x.max(V::zero()) + ln(V::one() + exp(-x.abs()))
+    let small = exp(-x.abs());
+    let sum = V::one() + small;
+    x.max(V::zero()) + (ln(sum) + (small - (sum - V::one())))
 }
 
 /// A sum of logarithms kept as a product, so that only one logarithm is ever taken.
@@ -140,7 +143,7 @@ mod tests {
                     let error = 2e-14 + 3e-16 * reach;
                     assert!((exps.0[i] / positive.0[i] - 1.0).abs() < error, "{isa:?}");
                     assert!((logs.0[i] - positive.0[i].ln()).abs() < error, "{isa:?}");
-                    assert!((soft.0[i] - positive.0[i].ln_1p()).abs() < error, "{isa:?}");
+                    assert!((soft.0[i] / positive.0[i].ln_1p() - 1.0).abs() < error, "{isa:?}");
                 }
                 assert!((total - 2.0 * x.0.iter().sum::<f64>()).abs() < 1e-11);
             }
