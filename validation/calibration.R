@@ -3,7 +3,7 @@
 #
 #   Rscript validation/calibration.R [pattern of case names] [replicates] [seed]
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/cases.R")
 for (file in c("bands", "priors", "spacetime", "ranks", "cases")) {
   source(file.path("validation/calibration", paste0(file, ".R")))

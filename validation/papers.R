@@ -3,7 +3,7 @@
 #
 #   Rscript validation/papers.R [alexander] [dharamshi] [gibbs]
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/cases.R")
 options(width = 120, warn = 1)
 dir.create("output/papers", showWarnings = FALSE, recursive = TRUE)
