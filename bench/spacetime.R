@@ -3,7 +3,7 @@
 #
 #   Rscript bench/spacetime.R [scaling]
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/cases.R")
 source("bench/lib/car.R")
 # nolint start: object_usage_linter.

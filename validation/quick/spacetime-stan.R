@@ -3,7 +3,7 @@
 #
 #   Rscript validation/quick/spacetime-stan.R [record]
 
-pkgload::load_all(quiet = TRUE, export_all = FALSE, helpers = FALSE)
+library(submort)
 source("bench/lib/stan.R")
 recorded <- "bench/recorded/stan-spacetime.csv"
 

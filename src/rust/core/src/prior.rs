@@ -14,6 +14,25 @@ pub enum Prior {
     Fixed { value: f64 },
 }
 
+/// The prior of a parameter whose updates rely on its being normal.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub struct Normal {
+    pub mean: f64,
+    pub sd: f64,
+}
+
+/// The prior of a correlation matrix.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub struct Lkj {
+    pub eta: f64,
+}
+
+impl Default for Lkj {
+    fn default() -> Self {
+        Self { eta: 1.0 }
+    }
+}
+
 impl Prior {
     /// The lower and upper ends of the support.
     pub fn support(&self) -> (f64, f64) {

@@ -27,7 +27,7 @@ use serde::Deserialize;
 use crate::error::require;
 use crate::likelihood::{Counts, Observation};
 use crate::mcmc::{Chain, Problem};
-use crate::prior::Prior;
+use crate::prior::{Lkj, Normal, Prior};
 use crate::random::Rng;
 use crate::simd::Isa;
 use crate::{Error, Result};
@@ -38,23 +38,6 @@ pub enum Variation {
     Yearly,
     Constant,
     None,
-}
-
-#[derive(Clone, Copy, Debug, Deserialize)]
-pub struct Normal {
-    pub mean: f64,
-    pub sd: f64,
-}
-
-#[derive(Clone, Copy, Debug, Deserialize)]
-pub struct Lkj {
-    pub eta: f64,
-}
-
-impl Default for Lkj {
-    fn default() -> Self {
-        Self { eta: 1.0 }
-    }
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]

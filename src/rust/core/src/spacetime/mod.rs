@@ -41,7 +41,7 @@ use crate::error::require;
 use crate::graph::{Car, Graph, LogDeterminant};
 use crate::likelihood::{Cells, Counts, Family, Observation};
 use crate::mcmc::{Chain, Problem};
-use crate::prior::Prior;
+use crate::prior::{Lkj, Normal, Prior};
 use crate::random::Rng;
 use crate::simd::{Isa, Lanes};
 
@@ -55,17 +55,6 @@ pub struct Priors {
     pub persistence: Prior,
     pub sigma_age: Prior,
     pub sigma_noise: Prior,
-}
-
-#[derive(Clone, Copy, Debug, Deserialize)]
-pub struct Normal {
-    pub mean: f64,
-    pub sd: f64,
-}
-
-#[derive(Clone, Copy, Debug, Deserialize)]
-pub struct Lkj {
-    pub eta: f64,
 }
 
 /// The common surface: `offset`, plus independent normal coefficients that each multiply one
