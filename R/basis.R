@@ -18,10 +18,10 @@
 #' few deaths. Where the data have fewer curves than components, the ways in which the United
 #' States' rates have varied supply the rest. There are never more components than ages.
 #'
-#' On held-out deaths from Sweden, Portugal, and England and Wales, this predicts better than the
-#' raw pooled curves or the United States' rates alone. The intervals treat the basis as known,
-#' which makes them somewhat too narrow when all the areas together have few deaths. Give a basis
-#' from national rates then.
+#' Over held-out deaths from Sweden, Portugal, and England and Wales, this predicts a little better
+#' than the raw pooled curves, and much better than the United States' rates alone. The intervals
+#' treat the basis as known, which makes them somewhat too narrow when all the areas together have
+#' few deaths. Give a basis from national rates then.
 #'
 #' @param reference A data frame with an `age` column and either `mx` or both `deaths` and
 #'   `population`, in which the other columns (such as `year` and `sex`) tell the curves apart. Or a

@@ -24,7 +24,7 @@ plot.submort_basis <- function(x, type = "basis", ...) {
 
 #' @rdname plot.submort_basis
 #' @exportS3Method ggplot2::autoplot
-autoplot.submort_basis <- function(object, type = "basis", ...) { # nolint: object_name_linter.
+autoplot.submort_basis <- function(object, type = "basis", ...) {
   check_choice(type, basis_plot_types)
   if (type != "basis" && is.null(attr(object, "log_mx"))) {
     stop_submort(c(

@@ -61,7 +61,7 @@ plot.submort_forecast <- function(x, type = "trend", ...) {
 
 #' @rdname plot.submort_fit
 #' @exportS3Method ggplot2::autoplot
-autoplot.submort_fit <- function(object, type = "rates", ..., # nolint: object_name_linter.
+autoplot.submort_fit <- function(object, type = "rates", ...,
                                  level = 0.95, by = NULL, periods = NULL, measure = NULL,
                                  forecast = NULL, variable = NULL) {
   fit <- check_estimates(object)
@@ -89,7 +89,7 @@ autoplot.submort_fit <- function(object, type = "rates", ..., # nolint: object_n
 
 #' @rdname plot.submort_fit
 #' @exportS3Method ggplot2::autoplot
-autoplot.submort_forecast <- function(object, type = "trend", ...) { # nolint: object_name_linter.
+autoplot.submort_forecast <- function(object, type = "trend", ...) {
   autoplot.submort_fit(object, type, ...)
 }
 

@@ -115,17 +115,20 @@ merge_priors <- function(priors, defaults) {
       i = "See {.code ?priors}."
     ))
   }
-  for (name in given) {
-    prior <- priors[[name]]
-    allowed <- prior_alternatives(defaults[[name]])
-    if (!inherits(prior, "submort_prior") || !prior$distribution %in% allowed) {
-      wanted <- paste0("prior_", allowed, "()", collapse = " or ")
-      stop_argument(paste0("priors$", name), paste("made by", wanted), format(prior)[1])
-    }
-    if ("lognormal" %in% allowed && identical(prior$value, 0)) {
-      stop_argument(paste0("priors$", name), "above zero if it is fixed", 0)
-    }
-    defaults[[name]] <- prior
-  }
+  defaults[given] <- lapply(given, function(name) {
+    check_prior(priors[[name]], defaults[[name]], paste0("priors$", name))
+  })
   defaults
+}
+
+check_prior <- function(prior, default, arg) {
+  allowed <- prior_alternatives(default)
+  if (!inherits(prior, "submort_prior") || !prior$distribution %in% allowed) {
+    wanted <- paste0("prior_", allowed, "()", collapse = " or ")
+    stop_argument(arg, paste("made by", wanted), format(prior)[1])
+  }
+  if ("lognormal" %in% allowed && identical(prior$value, 0)) {
+    stop_argument(arg, "above zero if it is fixed", 0)
+  }
+  prior
 }

@@ -20,8 +20,8 @@ panels <- list(
 
 # The 49 areas, with whole populations for the binomial and a covariate that stands in for the real.
 small_panel <- function() {
-  data <- reference_case("joint")$data # nolint: object_usage_linter.
-  edges <- read_panel("sweden_municipalities", "adjacency.csv") # nolint: object_usage_linter.
+  data <- reference_case("joint")$data
+  edges <- read_panel("sweden_municipalities", "adjacency.csv")
   data$population <- ceiling(data$population)
   data$unemployment <- sin(as.numeric(data$area) * data$year)
   list(data = data, adjacency = edges[edges$from %in% data$area & edges$to %in% data$area, ])

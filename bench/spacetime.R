@@ -6,7 +6,6 @@
 library(submort)
 source("bench/lib/cases.R")
 source("bench/lib/car.R")
-# nolint start: object_usage_linter.
 
 cost <- function(data, model) {
   invisible(gc())
@@ -48,4 +47,3 @@ if ("scaling" %in% commandArgs(trailingOnly = TRUE)) {
   print(found[names(found) != "peak_mb"], digits = 3, row.names = FALSE)
   stopifnot(found$min_ess[1] >= 300, found$ratio[1] <= 2)
 }
-# nolint end

@@ -27,7 +27,9 @@ cells <- expand.grid(
   age = ages$age, sex = c("female", "male"), year = 2015:2022, area = areas$area,
   stringsAsFactors = FALSE
 )
-cells <- cbind(cells, ages[match(cells$age, ages$age), -1], areas[match(cells$area, areas$area), -1])
+cells <- cbind(
+  cells, ages[match(cells$age, ages$age), -1], areas[match(cells$area, areas$area), -1]
+)
 
 # Childhood, an accident hump and old age, with area differences that fade with age.
 male <- cells$sex == "male"

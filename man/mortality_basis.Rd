@@ -39,10 +39,10 @@ the shape of the United States' rates in \link[survival:survexp.us]{survival::su
 few deaths. Where the data have fewer curves than components, the ways in which the United
 States' rates have varied supply the rest. There are never more components than ages.
 
-On held-out deaths from Sweden, Portugal, and England and Wales, this predicts better than the
-raw pooled curves or the United States' rates alone. The intervals treat the basis as known,
-which makes them somewhat too narrow when all the areas together have few deaths. Give a basis
-from national rates then.
+Over held-out deaths from Sweden, Portugal, and England and Wales, this predicts a little better
+than the raw pooled curves, and much better than the United States' rates alone. The intervals
+treat the basis as known, which makes them somewhat too narrow when all the areas together have
+few deaths. Give a basis from national rates then.
 }
 
 \examples{

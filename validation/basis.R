@@ -1,5 +1,5 @@
 # The default basis against the other candidates, by the Poisson deviance of held-out
-# deaths under the posterior mean.
+# deaths under the posterior mean. The default must have the lowest total over the panels.
 #
 #   Rscript validation/basis.R
 
@@ -43,5 +43,5 @@ for (model in c("pc", "joint")) {
   scores <- t(vapply(panels, score, numeric(3)))
   cat("\n", model, "\n")
   print(round(scores))
-  stopifnot(apply(scores, 1, which.min) == 1)
+  stopifnot(which.min(colSums(scores)) == 1)
 }

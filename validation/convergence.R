@@ -7,7 +7,9 @@ library(submort)
 source("bench/lib/cases.R")
 
 judge <- function(name, data, model, region = NULL) {
-  seconds <- cpu_seconds(fit <- fit_subnational(data, model, region = region, seed = 1, quiet = TRUE))
+  seconds <- cpu_seconds(
+    fit <- fit_subnational(data, model, region = region, seed = 1, quiet = TRUE)
+  )
   parameters <- summary(fit)$parameters
   e0 <- life_expectancy(fit)
   stopifnot(setequal(e0$area, data$area), e0$lower < e0$estimate, e0$estimate < e0$upper)

@@ -16,7 +16,6 @@ expected <- chain_files(reference)
 chain_seconds <- open_fit(reference)$seconds / nrow(expected)
 
 # Resumes the fit in `dir`. The chains of `kept` must not be written again.
-# nolint start: object_usage_linter.
 resume <- function(dir, what, kept = chain_files(dir)) {
   force(kept)
   finish(start_fit(dir))
@@ -29,7 +28,6 @@ resume <- function(dir, what, kept = chain_files(dir)) {
   )
   cat(sprintf("ok  %s: %d of %d chains kept\n", what, nrow(kept), nrow(found)))
 }
-# nolint end
 
 # Ctrl-C, after a second process has been turned away.
 dir <- tempfile()
@@ -50,11 +48,12 @@ resume(dir, "Ctrl-C")
 # each of its last files appears.
 dir <- tempfile()
 appears <- function(name) function() any(file.exists(file.path(dir, name)))
-at_random <- function() { # nolint start: object_usage_linter.
+stale <- character()
+at_random <- function() {
   wait_until(function() length(setdiff(drafts(dir), stale)) > 0 || !process$is_alive())
   Sys.sleep(stats::runif(1, 0, 3 * chain_seconds))
   TRUE
-} # nolint end
+}
 moments <- c(
   appears("."), appears("submort.lock"), appears("manifest.json"), rep(list(at_random), kills),
   appears(c("fit.rds.part", "fit.rds"))

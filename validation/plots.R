@@ -28,7 +28,7 @@ draw <- function(name, picture, width = 7, height = 5) {
   }
   path <- file.path("output/plots", paste0(name, ".png"))
   refuse <- function(condition) stop(name, ": ", conditionMessage(condition), call. = FALSE)
-  seconds <- cpu_seconds(withCallingHandlers( # nolint: object_usage_linter.
+  seconds <- cpu_seconds(withCallingHandlers(
     ggplot2::ggsave(path, picture, width = width, height = height, dpi = 130),
     warning = refuse, message = refuse
   ))
@@ -39,7 +39,7 @@ autoplot <- ggplot2::autoplot
 places <- read_panel("sweden_municipalities", "areas.csv")
 named <- function(codes) places$name[match(codes, places$area)]
 read_sweden <- function(file = "mortality.csv.gz") {
-  data <- read_panel("sweden_municipalities", file) # nolint: object_usage_linter.
+  data <- read_panel("sweden_municipalities", file)
   data$region <- places$region_name[match(data$area, places$area)]
   data$area <- named(data$area)
   data

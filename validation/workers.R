@@ -11,7 +11,6 @@ in_session <- fit_example(reference)
 stopifnot(!isNamespaceLoaded("future"))
 expected <- chain_files(reference)[c("name", "md5")]
 
-# nolint start: object_usage_linter.
 same_files <- function(dir, what) {
   stopifnot(identical(chain_files(dir)[c("name", "md5")], expected))
   cat("ok ", what, "\n")
@@ -23,7 +22,6 @@ writer <- function(dir) {
   wait_until(function() length(found <<- drafts(dir)) > 0)
   ps::ps_handle(as.integer(sub(".*-([0-9]+)\\.part$", "\\1", found[1])))
 }
-# nolint end
 
 options(future.cache.path = tempfile())
 plans <- list(

@@ -1,7 +1,5 @@
 # CARBayesST and Stan on a binomial case of car.R. Needs cases.R and stan.R.
 
-# nolint start: object_usage_linter.
-
 # The case's table with areas fastest, and its dense matrix of neighbours.
 peer_inputs <- function(case) {
   areas <- sort(unique(case$data$area))
@@ -25,9 +23,11 @@ run_carbayes <- function(case, iterations) {
     burnin = burnin, n.sample = iterations, thin = thin, verbose = FALSE
   ))
   draws <- do.call(cbind, lapply(fit$samples[c("beta", "alpha", "tau2", "rho")], as.matrix))
+  # A parameter that never moved has no ESS, and counts as one draw.
+  ess <- pmax(apply(draws, 2, posterior::ess_bulk), 1, na.rm = TRUE)
   data.frame(
     tool = "CARBayesST", run = sprintf("1 x %d, thin %d", iterations, thin), cpu_seconds = seconds,
-    min_ess = min(apply(draws, 2, posterior::ess_bulk)), peak_mb = peak_megabytes()
+    min_ess = min(ess), peak_mb = peak_megabytes()
   )
 }
 
@@ -55,5 +55,3 @@ run_car_stan <- function(case, draws) {
     min_ess = min(apply(as.array(fit, pars = wanted), 3, posterior::ess_bulk)), peak_mb = NA
   )
 }
-
-# nolint end

@@ -2,20 +2,19 @@
 
 # A table with the standard column names, its map, and the model's settings.
 car_case <- function(name) {
-  read <- read_panel # nolint: object_usage_linter.
   case <- function(panel, data, ...) {
-    list(data = data, settings = list(adjacency = read(panel, "adjacency.csv"), ...))
+    list(data = data, settings = list(adjacency = read_panel(panel, "adjacency.csv"), ...))
   }
   counted <- function(data, deaths, population) {
     cbind(data, deaths = data[[deaths]], population = data[[population]])
   }
   ohio <- function(keep) {
-    data <- read("ohio_lung_cancer")
+    data <- read_panel("ohio_lung_cancer")
     data <- stats::aggregate(cbind(deaths, population) ~ area + year, data[keep(data), ], sum)
     case("ohio_lung_cancer", data)
   }
   unemployment <- function(panel, file, keep) {
-    data <- read(panel, file)
+    data <- read_panel(panel, file)
     case(panel, data[keep(data), ], covariates = ~unemployment_rate)
   }
   simulated <- function(age) {
@@ -25,10 +24,12 @@ car_case <- function(name) {
     ohio = ohio(function(data) TRUE),
     ohio_sparse = ohio(function(data) data$sex == "female" & data$race != "white"),
     glasgow_respiratory = case(
-      "glasgow", counted(read("glasgow", "respiratory.csv.gz"), "observed", "expected"),
+      "glasgow", counted(read_panel("glasgow", "respiratory.csv.gz"), "observed", "expected"),
       covariates = ~ jsa + price + pm10, family = "poisson"
     ),
-    glasgow_sales = case("glasgow", counted(read("glasgow", "sales.csv.gz"), "sales", "stock")),
+    glasgow_sales = case(
+      "glasgow", counted(read_panel("glasgow", "sales.csv.gz"), "sales", "stock")
+    ),
     us_10_14 = simulated("10-14"),
     us_55_59 = simulated("55-59"),
     us_deaths = unemployment(
@@ -41,7 +42,7 @@ car_case <- function(name) {
 # The fit at default settings on one core, and what it cost. `...` are further
 # settings of the model.
 fit_car_case <- function(case, ...) {
-  seconds <- cpu_seconds({ # nolint: object_usage_linter.
+  seconds <- cpu_seconds({
     model <- do.call(submort::model_car, c(case$settings, list(...)))
     fit <- suppressMessages(
       submort::fit_subnational(case$data, model, seed = 1, cores = 1, quiet = TRUE)

@@ -12,8 +12,7 @@ smooth_effects <- function(areas, edges) {
 
 # The population of 2010 by age and area. With `infants`, a fifth of ages 0-4 is set apart.
 county_populations <- function(areas, infants) {
-  read <- read_panel # nolint: object_usage_linter.
-  table <- read("us_counties", "population_by_age_approx.csv.gz")
+  table <- read_panel("us_counties", "population_by_age_approx.csv.gz")
   people <- tapply(table$population, list(factor(table$age, unique(table$age)), table$area), sum)
   people <- people[, areas, drop = FALSE]
   if (infants) rbind("0" = people[1, ] / 5, "1-4" = people[1, ] * 4 / 5, people[-1, ]) else people
@@ -23,11 +22,10 @@ county_populations <- function(areas, infants) {
 # Rates follow none of the package's models: they are childhood, an accident hump and old age, with
 # lasting and passing differences between counties, a decline, and noise in each cell.
 us_panel <- function(years, keep = function(state) TRUE, infants = TRUE, binomial = FALSE) {
-  read <- read_panel # nolint: object_usage_linter.
   set.seed(2019)
-  counties <- read("us_counties", "areas.csv")
+  counties <- read_panel("us_counties", "areas.csv")
   counties <- counties[rep_len(keep(counties$region), nrow(counties)), ]
-  edges <- read("us_counties", "adjacency.csv")
+  edges <- read_panel("us_counties", "adjacency.csv")
   edges <- edges[edges$from %in% counties$area & edges$to %in% counties$area, ]
   people <- county_populations(counties$area, infants)
   midpoints <- c(if (infants) c(0.5, 3) else 2.5, seq(7.5, 82.5, 5), 90)
@@ -72,7 +70,7 @@ us_panel <- function(years, keep = function(state) TRUE, infants = TRUE, binomia
 # real unemployment rates. Louisiana's few missing ones are taken to be the mean.
 us_car_panel <- function(keep = function(state) !state %in% c("AK", "HI")) {
   panel <- us_panel(2000:2017, keep, infants = FALSE, binomial = TRUE)
-  jobs <- read_panel("us_counties", "unemployment.csv.gz") # nolint: object_usage_linter.
+  jobs <- read_panel("us_counties", "unemployment.csv.gz")
   rates <- tapply(jobs$unemployment_rate, jobs[c("area", "year")], sum)
   rates[is.na(rates)] <- mean(rates, na.rm = TRUE)
   panel$data$unemployment <- rates[cbind(panel$data$area, panel$data$year)]
@@ -113,7 +111,7 @@ measure_case <- function(case, dir, ...) {
     fit_cpu = fitting[["cpu"]], fit_wall = fitting[["wall"]],
     e0_cpu = summarising[["cpu"]], e0_wall = summarising[["wall"]],
     ns_per_cell_sweep = 1e9 * fitting[["cpu"]] / cell_sweeps(fit),
-    peak_gb = peak_megabytes() * 2^20 / 1e9, # nolint: object_usage_linter.
+    peak_gb = peak_megabytes() * 2^20 / 1e9,
     disk_gb = sum(file.size(as.character(files))) / 1e9, e0 = e0$estimate,
     parts = data.frame(
       part = vapply(fit$units, submort:::describe_unit, "", fit = fit),

@@ -3,7 +3,7 @@ line_matrix <- function() {
 }
 
 expect_line <- function(adjacency) {
-  graph <- testthat::expect_silent(graph_of(adjacency)) # nolint: object_usage_linter.
+  graph <- testthat::expect_silent(graph_of(adjacency))
   testthat::expect_equal(
     unclass(graph)[c("labels", "from", "to")], list(labels = LETTERS[1:4], from = 1:3, to = 2:4)
   )

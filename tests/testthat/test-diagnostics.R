@@ -2,7 +2,8 @@ diagnose <- function(draws) {
   schedule <- list(chains = ncol(draws), draws = nrow(draws))
   block <- new_block(writeBin(as.double(draws), raw(), endian = "little"), 8, schedule)
   parts <- list(list(block = block, columns = 1))
-  unlist(from_core(core_diagnose(c(schedule, list(parts = parts, cores = 1)))))[c("rhat", "ess_bulk")]
+  found <- from_core(core_diagnose(c(schedule, list(parts = parts, cores = 1))))
+  unlist(found[c("rhat", "ess_bulk")])
 }
 
 test_that("R-hat and bulk ESS are those of the posterior package", {

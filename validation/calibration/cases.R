@@ -9,8 +9,6 @@ new_case <- function(model, draw, people, suppressed = NULL, plant = NULL, apart
   )
 }
 
-# nolint start: object_usage_linter. lintr does not see the functions of the sibling files.
-
 # Not orthogonal. With coefficients near -4, rates run from 0.004 to 0.07.
 basis <- rbind(
   "0-19" = c(1, 0.3), "20-59" = c(1.2, 0.2), "60-79" = c(1.1, -0.1), "80+" = c(1, -0.35)
@@ -55,8 +53,6 @@ spacetime_case <- function(people, neighbours = small_map(), suppressed = NULL) 
     fit = spacetime_fitter(neighbours), schedule = list(chains = 1, draws = 99, thin = 6)
   )
 }
-
-# nolint end
 
 inflate_population <- function(arguments) {
   arguments$data$population <- 1.03 * arguments$data$population

@@ -41,8 +41,6 @@ spacetime_fitter <- function(neighbours) {
   }
 }
 
-# nolint start: object_usage_linter. lintr does not see the functions of the sibling files.
-
 # Rows are ages and groups, and columns are years.
 draw_common <- function(design, priors) {
   parts <- c(colnames(design$loadings)[-1], "noise")
@@ -90,5 +88,3 @@ draw_spacetime <- function(model, neighbours) {
     b = b - rowMeans(b), v = v, u = u
   ))
 }
-
-# nolint end

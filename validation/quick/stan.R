@@ -6,7 +6,7 @@ source("bench/lib/cases.R")
 
 # Our draws of one of Stan's arrays, whose scalars run first index fastest.
 stan_view <- function(fit, name) {
-  sex <- if (grepl("[12]$", name)) list(sex = c("female", "male")[as.integer(sub("\\D+", "", name))])
+  sex <- if (grepl("[12]$", name)) list(sex = if (endsWith(name, "1")) "female" else "male")
   if (startsWith(name, "cor_")) sex <- list(sex = "female", sex2 = "male")
   draws <- do.call(extract_draws, c(list(fit, sub("[12]$", "", name)), sex))
   matrix(draws, nrow(draws))
