@@ -21,6 +21,7 @@ price <- function(data, model, sweeps = 870) {
 }
 
 elapsed <- function(model, cores) {
+  gc()
   time <- system.time(fit <- fit_subnational(sweden, model, cores = cores, seed = 1, quiet = TRUE))
   list(seconds = time[["elapsed"]], draws = rlang::hash(fit$units))
 }
@@ -47,12 +48,14 @@ for (model in c("pc", "joint")) {
     slower <- withr::with_options(list(submort.simd = isa), price(region, model)) / small
     cat(sprintf("%s takes %.1f times as long as the best instruction set\n", isa, slower))
   }
-  one <- elapsed(model, 1)
-  two <- elapsed(model, 2)
-  stopifnot(identical(one$draws, two$draws))
+  # The best of three, taken in turn, since a virtual machine's speed drifts.
+  runs <- lapply(rep(1:2, 3), elapsed, model = model)
+  stopifnot(length(unique(lapply(runs, `[[`, "draws"))) == 1)
+  seconds <- matrix(vapply(runs, `[[`, 0, "seconds"), 2)
+  best <- apply(seconds, 1, min)
   cat(sprintf(
-    "all of Sweden: %.1f s on one thread, %.1f s on two, ratio %.2f, the same draws\n",
-    one$seconds, two$seconds, one$seconds / two$seconds
+    "all of Sweden: %.1f s on one thread, %.1f s on two, ratio %.2f (pairs: %s), the same draws\n",
+    best[1], best[2], best[1] / best[2], toString(round(seconds[1, ] / seconds[2, ], 2))
   ))
   cat(sprintf("peak memory: %.2f of the log_mx draws\n", callr::r(memory, list(sweden, model))))
 }
