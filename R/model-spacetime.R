@@ -1,8 +1,9 @@
 #' The space-time model
 #'
 #' Learns how each area lastingly differs from its region, from all its ages, groups and years
-#' together, and from its neighbours. [model_pc()] and [model_joint()] estimate that afresh each
-#' year, and [model_car()] for each age alone. On held-out deaths it is the most accurate of them.
+#' together, from its neighbours, and from areas whose populations look like its own. [model_pc()]
+#' and [model_joint()] estimate that afresh each year, and [model_car()] for each age alone. On
+#' held-out deaths it is the most accurate of them.
 #'
 #' @section The model:
 #' For age \eqn{x}, group \eqn{s}, area \eqn{a} and year \eqn{t}, deaths are Poisson with mean
@@ -18,9 +19,19 @@
 #' slope and `age2` a curvature. Under those weights each has mean 0 and standard deviation 1/2.
 #' With \eqn{W} the adjacency and \eqn{D} the numbers of neighbours,
 #' \deqn{Cov(b_{\cdot j}, b_{\cdot k}) = \sigma_{b,j} \sigma_{b,k} R_{jk}
-#'   \{\rho (D - W) + (1 - \rho) I\}^{-1}}
+#'   [\{\rho (D - W) + (1 - \rho) I\}^{-1} + \sigma_{similar}^2 F F']}
 #' With no adjacency \eqn{\rho = 0}, and the areas are exchangeable. `b` is reported less its mean
 #' over the areas, which is added to `common`.
+#'
+#' **Similar areas.** A university town, a suburb and an ageing rural district each have mortality
+#' like others of their kind, wherever those are, and the kind shows in who lives there. Each area
+#' is described by the log of its share of people in every age and group, relative to the region's,
+#' and by the log of its size. Over the areas these are scaled to a mean squared length of 1 and
+#' 1/9. The *traits* \eqn{F} are the first 32 principal components of the kernel
+#' \eqn{\exp(-d^2 / 10)}, where \eqn{d} is the distance between two descriptions, scaled so that a
+#' row's mean squared length is 1. They use each cell's first population, because later ones are
+#' depleted by the deaths being modelled. `sigma_similar` is the size of this part of `b` relative
+#' to `sigma_b`, and goes to 0 where populations say nothing about mortality.
 #'
 #' **Passing effects.** Each area's \eqn{v} is a stationary autoregression with standard deviation
 #' `sigma_v` and correlation `persistence` between successive years, and
@@ -39,13 +50,16 @@
 #' | `noise` | What is left of each age, group and year, given four years or more |
 #'
 #' **Covariates** describe an area in a year, and are centred on that year's mean over the region's
-#' areas. So they explain differences between areas, and not change that all areas share.
+#' areas. So they explain differences between areas, and not change that all areas share. As with
+#' the map, a coefficient is the effect beyond what the traits explain. If a covariate follows the
+#' age structure or size of areas and you want its whole association, set `similar = FALSE`.
 #'
 #' | Prior | Applies to | Default |
 #' |---|---|---|
 #' | `gamma` | each coefficient, per standard deviation of its term | normal(0, 1) |
 #' | `sigma_b` | each effect | half-normal(0.25) |
 #' | `cor_b` | \eqn{R} | LKJ(2) |
+#' | `sigma_similar` | | half-normal(2) |
 #' | `rho`, `persistence` | | beta(1, 1) |
 #' | `sigma_v`, `sigma_age` | | half-normal(0.1) |
 #' | `sigma_pattern` | the parts `age`, `sex` and `trend` | half-normal(0.5) |
@@ -78,7 +92,7 @@
 #' | `cor_b` | effect, effect2, region |
 #' | `sigma_age` | age, region |
 #' | `sigma_common` | part, region |
-#' | `rho`, `sigma_v`, `persistence` | region |
+#' | `rho`, `sigma_similar`, `sigma_v`, `persistence` | region |
 #' | `theta` | coefficient, region: the parts of `common`, for forecasts |
 #'
 #' @param adjacency `NULL`, or which areas touch, in any form that [model_car()] takes.
@@ -90,6 +104,8 @@
 #' @param n_components Whole number of age columns. If it is not given, all those of `basis` are
 #'   used.
 #' @param priors A named list of [priors] that replace the defaults.
+#' @param similar `TRUE` or `FALSE`: whether areas with similar populations inform each other.
+#'   `fit$model$traits` then holds \eqn{F} for each region.
 #' @return A list of class `submort_model`, for [fit_subnational()].
 #' @references
 #' Leroux, B. G., Lei, X. and Breslow, N. (2000). Estimation of disease rates in small areas: a new
@@ -102,24 +118,27 @@
 #' round(colMeans(extract_draws(fit, "b", effect = "level")), 2)
 #' @export
 model_spacetime <- function(adjacency = NULL, covariates = ~1, basis = NULL, n_components = 4,
-                            priors = list()) {
+                            priors = list(), similar = TRUE) {
+  check_flag(similar)
   basis <- check_basis(basis)
   wanted <- if (is.null(basis) || !missing(n_components)) n_components
   new_model(
     "submort_spacetime", "spacetime",
     graph = if (!is.null(adjacency)) as_graph(adjacency),
     covariates = check_covariates(covariates),
-    basis = basis, n_components = check_components(wanted, basis), priors = spacetime_priors(priors)
+    basis = basis, n_components = check_components(wanted, basis), similar = similar,
+    priors = spacetime_priors(priors, similar)
   )
 }
 
-spacetime_priors <- function(priors) {
+spacetime_priors <- function(priors, similar) {
   merged <- merge_priors(priors, list(
     gamma = prior_normal(0, 1), sigma_b = prior_half_normal(0.25), cor_b = prior_lkj(2),
     rho = prior_beta(1, 1), sigma_v = prior_half_normal(0.1), persistence = prior_beta(1, 1),
     sigma_age = prior_half_normal(0.1), sigma_pattern = prior_half_normal(0.5),
-    sigma_change = prior_half_normal(0.1)
+    sigma_change = prior_half_normal(0.1), sigma_similar = prior_half_normal(2)
   ))
+  if (!similar) merged$sigma_similar <- NULL
   for (name in c("rho", "persistence")) {
     value <- merged[[name]]$value
     if (isTRUE(value >= 1)) stop_argument(paste0("priors$", name), "below 1 if it is fixed", value)
@@ -144,6 +163,7 @@ settle_model.submort_spacetime <- function(model, grid) {
   model$spreads <- covariate_spreads(model$design, grid)
   model$effects <- area_effects(model, grid)
   model$common <- common_design(grid)
+  if (isTRUE(model$similar)) model$traits <- area_traits(grid)
   model
 }
 
@@ -175,6 +195,7 @@ model_variables.submort_spacetime <- function(model, grid) {
     gamma = if (length(model$spreads) > 0) by_region("term"),
     sigma_b = by_region("effect"), cor_b = by_region("effect", "effect2"),
     rho = if (!is.null(model$graph)) by_region(),
+    sigma_similar = if (!is.null(model$traits)) by_region(),
     sigma_v = if (yearly) by_region(), persistence = if (yearly) by_region(),
     sigma_age = by_region("age"), sigma_common = by_region("part"),
     common = by_region("age", "sex", "year"),
@@ -201,7 +222,8 @@ unit_job.submort_spacetime <- function(model, grid, index) {
   ends <- ends[stats::complete.cases(ends), , drop = FALSE]
   c(
     list(sampler = "spacetime", from = ends[, 1], to = ends[, 2]),
-    spacetime_design(model, grid, index, priors), unit_counts(grid, index)
+    spacetime_design(model, grid, index, priors), unit_counts(grid, index),
+    if (!is.null(model$traits)) list(traits = model$traits[[index$region]])
   )
 }
 
@@ -265,6 +287,7 @@ describe_model.submort_spacetime <- function(model) {
   c(
     "Space-time model",
     paste0("Map: ", map, ". Covariates: ", deparse1(model$covariates)),
-    paste("Basis:", describe_basis(model$basis, model$n_components))
+    paste("Basis:", describe_basis(model$basis, model$n_components)),
+    if (isTRUE(model$similar)) "Areas with similar populations inform each other"
   )
 }

@@ -9,7 +9,8 @@ model_spacetime(
   covariates = ~1,
   basis = NULL,
   n_components = 4,
-  priors = list()
+  priors = list(),
+  similar = TRUE
 )
 }
 \arguments{
@@ -26,14 +27,18 @@ Its columns are centred and scaled as the derived ones are, and a constant one i
 used.}
 
 \item{priors}{A named list of \link{priors} that replace the defaults.}
+
+\item{similar}{\code{TRUE} or \code{FALSE}: whether areas with similar populations inform each other.
+\code{fit$model$traits} then holds \eqn{F} for each region.}
 }
 \value{
 A list of class \code{submort_model}, for \code{\link[=fit_subnational]{fit_subnational()}}.
 }
 \description{
 Learns how each area lastingly differs from its region, from all its ages, groups and years
-together, and from its neighbours. \code{\link[=model_pc]{model_pc()}} and \code{\link[=model_joint]{model_joint()}} estimate that afresh each
-year, and \code{\link[=model_car]{model_car()}} for each age alone. On held-out deaths it is the most accurate of them.
+together, from its neighbours, and from areas whose populations look like its own. \code{\link[=model_pc]{model_pc()}}
+and \code{\link[=model_joint]{model_joint()}} estimate that afresh each year, and \code{\link[=model_car]{model_car()}} for each age alone. On
+held-out deaths it is the most accurate of them.
 }
 \section{The model}{
 
@@ -50,9 +55,19 @@ weighted by the square roots of the data's deaths, so they bend where people die
 slope and \code{age2} a curvature. Under those weights each has mean 0 and standard deviation 1/2.
 With \eqn{W} the adjacency and \eqn{D} the numbers of neighbours,
 \deqn{Cov(b_{\cdot j}, b_{\cdot k}) = \sigma_{b,j} \sigma_{b,k} R_{jk}
-  \{\rho (D - W) + (1 - \rho) I\}^{-1}}
+  [\{\rho (D - W) + (1 - \rho) I\}^{-1} + \sigma_{similar}^2 F F']}
 With no adjacency \eqn{\rho = 0}, and the areas are exchangeable. \code{b} is reported less its mean
 over the areas, which is added to \code{common}.
+
+\strong{Similar areas.} A university town, a suburb and an ageing rural district each have mortality
+like others of their kind, wherever those are, and the kind shows in who lives there. Each area
+is described by the log of its share of people in every age and group, relative to the region's,
+and by the log of its size. Over the areas these are scaled to a mean squared length of 1 and
+1/9. The \emph{traits} \eqn{F} are the first 32 principal components of the kernel
+\eqn{\exp(-d^2 / 10)}, where \eqn{d} is the distance between two descriptions, scaled so that a
+row's mean squared length is 1. They use each cell's first population, because later ones are
+depleted by the deaths being modelled. \code{sigma_similar} is the size of this part of \code{b} relative
+to \code{sigma_b}, and goes to 0 where populations say nothing about mortality.
 
 \strong{Passing effects.} Each area's \eqn{v} is a stationary autoregression with standard deviation
 \code{sigma_v} and correlation \code{persistence} between successive years, and
@@ -71,11 +86,14 @@ variance equal to the change in \eqn{x / 10 + \log(1 + x) / 2}, times the square
 
 
 \strong{Covariates} describe an area in a year, and are centred on that year's mean over the region's
-areas. So they explain differences between areas, and not change that all areas share.\tabular{lll}{
+areas. So they explain differences between areas, and not change that all areas share. As with
+the map, a coefficient is the effect beyond what the traits explain. If a covariate follows the
+age structure or size of areas and you want its whole association, set \code{similar = FALSE}.\tabular{lll}{
    Prior \tab Applies to \tab Default \cr
    \code{gamma} \tab each coefficient, per standard deviation of its term \tab normal(0, 1) \cr
    \code{sigma_b} \tab each effect \tab half-normal(0.25) \cr
    \code{cor_b} \tab \eqn{R} \tab LKJ(2) \cr
+   \code{sigma_similar} \tab  \tab half-normal(2) \cr
    \code{rho}, \code{persistence} \tab  \tab beta(1, 1) \cr
    \code{sigma_v}, \code{sigma_age} \tab  \tab half-normal(0.1) \cr
    \code{sigma_pattern} \tab the parts \code{age}, \code{sex} and \code{trend} \tab half-normal(0.5) \cr
@@ -114,7 +132,7 @@ Raise \code{n_components} if you expect them.
    \code{cor_b} \tab effect, effect2, region \cr
    \code{sigma_age} \tab age, region \cr
    \code{sigma_common} \tab part, region \cr
-   \code{rho}, \code{sigma_v}, \code{persistence} \tab region \cr
+   \code{rho}, \code{sigma_similar}, \code{sigma_v}, \code{persistence} \tab region \cr
    \code{theta} \tab coefficient, region: the parts of \code{common}, for forecasts \cr
 }
 }

@@ -87,7 +87,8 @@ terms <- function() {
     all = identity, `age columns` = without_effects("age"),
     `age2 to age4` = without_effects("age[2-9]"),
     sex = without_effects("sex"), trend = without_effects("trend"), neighbours = held("rho"),
-    v = held("sigma_v"), u = held("sigma_age"), `common walks and shocks` = held("sigma_change")
+    `similar areas` = held("sigma_similar"), v = held("sigma_v"), u = held("sigma_age"),
+    `common walks and shocks` = held("sigma_change")
   )
   scores <- sapply(c("sweden_train", "portugal", "england", "counties"), function(name) {
     panel <- held_out(name)

@@ -1,7 +1,7 @@
 // The space-time model, written as its help page states it. Cells run by row (age, then group),
 // area and year. The columns of U diagonalise the graph's Laplacian, whose eigenvalues are lambda.
 data {
-  int G; int A; int T; int R; int K; int J; int D; int S;
+  int G; int A; int T; int R; int K; int J; int D; int S; int M;
   int age[R];
   int lower_count[R * A * T]; int upper_count[R * A * T];
   vector[R * A * T] log_population;
@@ -12,6 +12,7 @@ data {
   matrix[R, K] Z;
   matrix[K, T] effect_time;
   matrix[A * T, J] X;
+  matrix[A, M] F;
   matrix[A, A] U; vector[A] lambda;
 }
 parameters {
@@ -21,6 +22,7 @@ parameters {
   vector<lower=0>[K] sigma_b; cholesky_factor_corr[K] L;
   real<lower=0, upper=1> rho;
   matrix[K, A] z_b;
+  real<lower=0> sigma_similar; matrix[K, M] z_similar;
   real<lower=0> sigma_v; real<lower=0, upper=1> persistence;
   matrix[A, T] z_v;
   vector<lower=0>[G] sigma_age;
@@ -30,7 +32,8 @@ transformed parameters {
   vector[R * A * T] log_mx;
   matrix[A, T] v;
   matrix[K, A] free_b = diag_pre_multiply(sigma_b, L)
-    * diag_post_multiply(z_b, inv_sqrt(rho * lambda + 1 - rho)) * U';
+    * (diag_post_multiply(z_b, inv_sqrt(rho * lambda + 1 - rho)) * U'
+       + sigma_similar * z_similar * F');
   {
     vector[D] theta = z_theta .* sqrt(loadings * append_row(1, square(sigma_parts)));
     matrix[R, T] common = to_matrix(standard + B * theta + sigma_noise * z_noise, R, T);
@@ -55,6 +58,7 @@ model {
   z_theta ~ std_normal(); z_noise ~ std_normal();
   gamma ~ normal(0, 1);
   sigma_b ~ normal(0, 0.25); L ~ lkj_corr_cholesky(2); to_vector(z_b) ~ std_normal();
+  sigma_similar ~ normal(0, 2); to_vector(z_similar) ~ std_normal();
   sigma_v ~ normal(0, 0.1); to_vector(z_v) ~ std_normal();
   sigma_age ~ normal(0, 0.1); z_u ~ std_normal();
   for (i in 1:(R * A * T)) {

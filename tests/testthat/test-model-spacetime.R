@@ -17,7 +17,8 @@ test_that("the variables have their documented shapes, and add up to the log rat
   shapes <- list(
     common = c("age", "sex", "year"), gamma = "term", b = c("effect", "area"),
     v = c("area", "year"), sigma_b = "effect", cor_b = c("effect", "effect2"), sigma_age = "age",
-    sigma_common = "part", rho = NULL, sigma_v = NULL, persistence = NULL, u = cell_dims
+    sigma_common = "part", rho = NULL, sigma_similar = NULL, sigma_v = NULL, persistence = NULL,
+    u = cell_dims
   )
   for (name in names(shapes)) {
     expect_named(dimnames(extract_draws(fit, name)), c("draw", shapes[[name]]))
@@ -106,7 +107,9 @@ test_that("neither cores nor the order of the rows change the draws", {
 })
 
 test_that("fixed priors are held, and impossible ones refused", {
-  fixed <- list(rho = 0.3, sigma_b = 0.1, sigma_v = 0.02, persistence = 0, sigma_age = 0.05)
+  fixed <- list(
+    rho = 0.3, sigma_b = 0.1, sigma_similar = 2, sigma_v = 0.02, persistence = 0, sigma_age = 0.05
+  )
   model <- model_spacetime(lattice_map(4), priors = lapply(fixed, prior_fixed))
   fit <- brief_spacetime(spacetime_table(years = 2011:2012), model)
   for (name in names(fixed)) expect_equal(range(extract_draws(fit, name)), rep(fixed[[name]], 2))

@@ -1,6 +1,7 @@
 # The space-time model's replicates. Its age columns depend on the ages at death, and a prior may
-# not depend on the data here, so they are fixed beforehand by a pilot table. The vague priors of
-# the overall level and trend are narrowed tenfold, or most replicates would have absurd rates.
+# not depend on the data here, so they are fixed beforehand by a pilot table, as are the areas'
+# traits. The vague priors of the overall level and trend are narrowed tenfold, or most replicates
+# would have absurd rates.
 
 spacetime_cells <- function() {
   cells <- expand.grid(
@@ -13,10 +14,11 @@ spacetime_cells <- function() {
 
 pilot_design <- function(model) {
   pilot <- cbind(spacetime_cells(), deaths = c(2, 5, 30, 60), population = 1000)
+  pilot$population <- 1000 * exp(sin(pilot$area * seq_len(8)))
   fit <- suppressWarnings(
     fit_subnational(pilot, model, chains = 1, draws = 1, warmup = 1, seed = 1, quiet = TRUE)
   )
-  design <- fit$model[c("effects", "common", "spreads")]
+  design <- fit$model[c("effects", "common", "spreads", "traits")]
   design$common$loadings[, "fixed"] <- design$common$loadings[, "fixed"] / 100
   design
 }
@@ -24,6 +26,7 @@ pilot_design <- function(model) {
 settle_fixed_design <- function(model, grid) {
   model <- NextMethod()
   model[names(model$fixed)] <- model$fixed
+  model$traits <- rep(model$traits, max(grid$region))
   model
 }
 registerS3method("settle_model", "fixed_design", settle_fixed_design, asNamespace("submort"))
@@ -64,7 +67,9 @@ draw_spacetime <- function(model, neighbours) {
   cor_b <- draw_correlation(priors$cor_b, effects)
   rho <- if (any(neighbours > 0)) c(draw_prior(priors$rho, 1))
   precision <- diag(6) + sum(rho) * (diag(rowSums(neighbours) - 1) - neighbours)
-  b <- sigma_b * t(backsolve(chol(precision), matrix(rnorm(6 * effects), 6)) %*% chol(cor_b))
+  sigma_similar <- c(draw_prior(priors$sigma_similar, 1))
+  between <- solve(precision) + sigma_similar^2 * tcrossprod(model$fixed$traits[[1]])
+  b <- sigma_b * t(crossprod(chol(between), matrix(rnorm(6 * effects), 6)) %*% chol(cor_b))
   lasting <- seq_len(effects) <= effects - model$fixed$effects$trends
   surface <- function(b) {
     time <- (1:4 - 2.5) / 4
@@ -83,8 +88,9 @@ draw_spacetime <- function(model, neighbours) {
     v[cbind(cells$year, cells$area)] + u
   list(cells = cells, parameters = list(
     gamma = gamma, sigma_b = sigma_b, cor_b = replace(cor_b, !upper.tri(cor_b), NA), rho = rho,
-    sigma_v = sigma_v, persistence = persistence, sigma_age = sigma_age,
-    sigma_common = common$scales, common = common$surface + surface(rowMeans(b)),
+    sigma_similar = sigma_similar, sigma_v = sigma_v, persistence = persistence,
+    sigma_age = sigma_age, sigma_common = common$scales,
+    common = common$surface + surface(rowMeans(b)),
     b = b - rowMeans(b), v = v, u = u
   ))
 }

@@ -22,8 +22,8 @@ fit <- suppressMessages(fit_subnational(
   suppressed = c(1, 3), draws = 2500, thin = 4, seed = 1, cores = 1, quiet = TRUE
 ))
 variables <- c(
-  "gamma", "sigma_b", "cor_b", "rho", "sigma_v", "persistence", "sigma_age", "sigma_common", "b",
-  "v", "log_mx"
+  "gamma", "sigma_b", "cor_b", "rho", "sigma_similar", "sigma_v", "persistence", "sigma_age",
+  "sigma_common", "b", "v", "log_mx"
 )
 
 stan_case <- function(model, grid) {
@@ -42,7 +42,8 @@ stan_case <- function(model, grid) {
     standard = rep(common$offset, 4), B = mapply(column, common$profile, common$path),
     loadings = common$loadings, scale_sd = rep(c(0.5, 0.1), c(3, 4)), Z = effects,
     effect_time = t(outer((1:4 - 2.5) / 4, grepl("trend", colnames(effects)), "^")),
-    X = matrix(x / sqrt(mean(x^2))), U = laplacian$vectors, lambda = laplacian$values
+    X = matrix(x / sqrt(mean(x^2))), U = laplacian$vectors, lambda = laplacian$values,
+    M = ncol(model$traits[[1]]), F = model$traits[[1]]
   )
 }
 

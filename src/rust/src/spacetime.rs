@@ -6,6 +6,7 @@ use submort_core::Result;
 use submort_core::forecast::forecast_stream;
 use submort_core::graph::Graph;
 use submort_core::mcmc::Problem;
+use submort_core::prior::Prior;
 use submort_core::spacetime::{Common, Design, Spacetime, scaled_noise};
 
 use crate::draws::block;
@@ -15,6 +16,7 @@ use crate::session::{allocate_bytes, in_pool, respond};
 fn design(job: &Fields) -> Result<Design> {
     let common = job.list("common");
     let (profiles, series) = (common.indices("profile")?, common.indices("path")?);
+    let similar = job.has("traits");
     Ok(Design {
         dims: job.sizes("dims")?,
         common: Common {
@@ -30,6 +32,12 @@ fn design(job: &Fields) -> Result<Design> {
         time: job.doubles("time")?.into(),
         covariates: job.doubles("covariates")?.into(),
         spreads: job.doubles("spreads")?.into(),
+        traits: if similar { job.doubles("traits")?.into() } else { Vec::new() },
+        sigma_similar: if similar {
+            job.list("priors").setting("sigma_similar")?
+        } else {
+            Prior::Fixed { value: 1.0 }
+        },
         priors: job.setting("priors")?,
     })
 }

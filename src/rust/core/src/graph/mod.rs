@@ -2,11 +2,13 @@
 
 mod determinant;
 mod elimination;
+mod modes;
 
 use serde::Deserialize;
 
 pub use determinant::{LOGIT_LIMIT, LogDeterminant};
 pub use elimination::{Elimination, Factor};
+pub use modes::Modes;
 
 use crate::Result;
 use crate::error::require;

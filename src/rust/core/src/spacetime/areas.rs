@@ -3,13 +3,13 @@
 //! Once the cells are collapsed, an update under the stand-in costs a few operations an area. So
 //! one proposal holds many of them, and the cells are visited once to accept it.
 
-use super::Spacetime;
 use super::covariates::Direction;
 use super::kernels::{Order, Step, add_product, dot_lanes, quadratic, update_scale, update_share};
 use super::mixing::Scatter;
 use super::standin::StandIn;
 use super::state::State;
 use super::yearly::{Autoregression, Block};
+use super::{Spacetime, broad, mixing, similar};
 use crate::dispatch;
 use crate::mcmc::Tally;
 use crate::random::{LaneRng, Rng, accept};
@@ -19,7 +19,7 @@ pub struct Areas<'a> {
     model: &'a Spacetime,
     isa: Isa,
     blocks: Vec<Block>,
-    directions: [Direction; 2],
+    directions: Vec<Direction>,
     /// Room for a block's precision, and for two vectors of its effects.
     scratch: Vec<Lanes>,
     pub accepted: Tally,
@@ -35,7 +35,7 @@ impl<'a> Areas<'a> {
             model,
             isa,
             blocks: vec![Block::new(model); model.layout.blocks()],
-            directions: [0.0, 1.0].map(|share| Direction::new(model, share)),
+            directions: Direction::all(model),
             scratch: Lanes::zeros(model.effects * (model.effects + 2)),
             accepted: Tally::default(),
         }
@@ -118,8 +118,8 @@ impl<'a> Areas<'a> {
         (rng, lane_rng): (&mut Rng, &mut LaneRng),
     ) {
         let (model, order) = (self.model, Order::draw(rng));
-        for i in order.over(5 * rounds).filter(|&i| i > 0) {
-            match (i / 5, i % 5) {
+        for i in order.over(7 * rounds).filter(|&i| i > 0) {
+            match (i / 7, i % 7) {
                 (_, 0) => {
                     let precision = state.mixing.precision();
                     for block in order.over(self.blocks.len()) {
@@ -128,11 +128,11 @@ impl<'a> Areas<'a> {
                 }
                 (_, 1) => {
                     let scatter = self.scatter(state);
-                    state.mixing.update_given_effects(&mut state.rho, model, &scatter, order, rng);
+                    mixing::update_given_effects(model, state, &scatter, order, rng);
                 }
                 (_, 2) => self.update_given_fields(state, order, rng),
                 (_, 3) if model.terms > 0 => {
-                    for direction in order.over(2) {
+                    for direction in order.over(self.directions.len()) {
                         self.directions[direction].update(
                             model,
                             &self.blocks,
@@ -143,6 +143,11 @@ impl<'a> Areas<'a> {
                     }
                 }
                 (round, 4) if round % 3 == 0 => self.update_yearly(state, order, rng),
+                (round, 5) if round % 2 == 0 => {
+                    let scatter = self.scatter(state);
+                    broad::update((model, &self.blocks, self.isa), state, &scatter, order, rng);
+                }
+                (round, 6) if round % 2 == 0 => similar::update_given_effects(model, state, rng),
                 _ => {}
             }
         }
@@ -165,6 +170,12 @@ impl<'a> Areas<'a> {
         dispatch!(self.isa, V => {
             let rho = V::splat(state.rho);
             let leroux = (V::load(&layout.degree[i]) - V::one()).mul_add(rho, V::one());
+            // The prior's precision times the place where it centres `b`.
+            let similar = state.similar.explained[i * size..].iter().zip(&state.similar.rough[i * size..]);
+            for (sum, (explained, rough)) in others.iter_mut().zip(similar) {
+                let contrast = V::load(sum) + V::load(rough) - V::load(explained);
+                *sum = rho.mul_add(contrast, V::load(explained)).lanes();
+            }
             // The factor's diagonal is held inverted.
             for k in 0..size {
                 let (done, row) = factor.split_at_mut(k * size);
@@ -180,7 +191,7 @@ impl<'a> Areas<'a> {
                 }
                 let entry = leroux.mul_add(V::splat(prior[k]), V::load(&likelihood[k]));
                 let inverse = V::one() / (entry - dot_lanes(&row[..k], row)).sqrt();
-                let gradient = rho.mul_add(pull, block.gradient(k, &[], &state.gamma));
+                let gradient = pull + block.gradient(k, &[], &state.gamma);
                 solved[k] = ((gradient - dot_lanes(&row[..k], solved)) * inverse).lanes();
                 row[k] = inverse.lanes();
             }
@@ -203,8 +214,9 @@ impl<'a> Areas<'a> {
         let (layout, size) = (&self.model.layout, self.model.effects);
         let (mut plain, mut rough) = (Lanes::zeros(size * size), Lanes::zeros(size * size));
         let others = &mut self.scratch[..size];
-        dispatch!(self.isa, V => for (i, b) in state.b.chunks(size).enumerate() {
-            layout.sum_neighbours(&state.b, i, others);
+        let fields = state.own();
+        dispatch!(self.isa, V => for (i, b) in fields.chunks(size).enumerate() {
+            layout.sum_neighbours(&fields, i, others);
             for k in 0..size {
                 let own = V::load(&b[k]);
                 let contrast = V::load(&layout.degree[i]) * own - V::load(&others[k]);
@@ -219,7 +231,9 @@ impl<'a> Areas<'a> {
             let lower = totals(sums);
             (0..size * size).map(|i| lower[i.max(i % size * size + i / size)]).collect()
         };
-        Scatter { plain: symmetric(&plain), rough: symmetric(&rough) }
+        let traits = state.similar.coefficients().transpose() * state.similar.coefficients();
+        let traits = (0..size * size).map(|i| traits[(i % size, i / size)]).collect();
+        Scatter { plain: symmetric(&plain), rough: symmetric(&rough), traits }
     }
 
     /// Updates the mixing factor given the fields, so that `b` moves with it. This is what lets a
@@ -234,6 +248,7 @@ impl<'a> Areas<'a> {
                 }
             }
         });
+        let white = state.similar.coefficients() * state.mixing.inverse_matrix().transpose();
         for k in order.over(size) {
             let (gradient, precision) = self.scratch.split_at_mut(k + 1);
             let precision = &mut precision[..(k + 1) * (k + 1)];
@@ -261,6 +276,7 @@ impl<'a> Areas<'a> {
                 }
             });
         }
+        state.similar.set(self.model, white * state.mixing.matrix().transpose());
     }
 
     /// Updates the scale and the persistence of `v`, which is integrated out.

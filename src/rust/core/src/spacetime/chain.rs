@@ -204,6 +204,7 @@ impl Chain for Sampler<'_> {
             "sigma_b" => &|i| state.mixing.scale(i),
             "cor_b" => &|i| state.mixing.correlation(i % effects, i / effects),
             "rho" => &|_| state.rho,
+            "sigma_similar" => &|_| state.similar.sigma,
             "v" => &|i| field(&state.v, years, i / places.len(), i % places.len()),
             "sigma_v" => &|_| state.yearly.sigma,
             "persistence" => &|_| state.yearly.persistence,

@@ -159,7 +159,7 @@ impl<'a> Surface<'a> {
         // A constant field has Leroux precision 1 - rho in each area, whatever the graph.
         let of_b = state.mixing.precision().iter().map(|x| x * (1.0 - state.rho)).collect();
         let priors = [
-            (first, of_b, Layout::totals(&state.b, model.effects)),
+            (first, of_b, Layout::totals(&state.own(), model.effects)),
             (
                 first + model.effects,
                 state.yearly.precision(model.years),

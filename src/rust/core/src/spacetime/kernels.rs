@@ -59,12 +59,12 @@ pub fn update_scale(
     if prior.is_fixed() {
         return sigma;
     }
-    let mut density = |x: f64| match prior.log_density(x.exp()) {
+    let mut density = |x: f64, sigma: f64| match prior.log_density(sigma) {
         f64::NEG_INFINITY => f64::NEG_INFINITY,
-        log_prior => log_prior + x + log_likelihood(x.exp()),
+        log_prior => log_prior + x + log_likelihood(sigma),
     };
-    let from = (sigma.ln(), density(sigma.ln()));
-    slice_sample(rng, from, 1.0, density).0.exp()
+    let from = (sigma.ln(), density(sigma.ln(), sigma));
+    slice_sample(rng, from, 1.0, |x| density(x, x.exp())).0.exp()
 }
 
 /// A slice update of a parameter between zero and one.
@@ -80,6 +80,22 @@ pub fn update_share(
     let mut density = |x: f64| prior.log_density(x) + log_likelihood(x);
     let from = (share, density(share));
     slice_sample_within(rng, from, (0.0, 1.0), density).0
+}
+
+/// The same on its log odds, which takes fewer tries where it is pressed against zero or one.
+pub fn update_odds(
+    rng: &mut Rng,
+    prior: &Prior,
+    share: f64,
+    mut log_likelihood: impl FnMut(f64) -> f64,
+) -> f64 {
+    let share_of = |x: f64| 1.0 / (1.0 + (-x).exp());
+    let mut density = |share: f64| match prior.log_density(share) + (share * (1.0 - share)).ln() {
+        log_prior if log_prior.is_finite() => log_prior + log_likelihood(share),
+        _ => f64::NEG_INFINITY,
+    };
+    let from = ((share / (1.0 - share)).ln(), density(share));
+    share_of(slice_sample(rng, from, 2.0, |x| density(share_of(x))).0)
 }
 
 /// Overwrites the lower triangle of an `n` by `n` matrix, by columns, with its Cholesky factor.
@@ -146,6 +162,10 @@ pub fn dot_lanes<V: Vector>(a: &[Lanes], b: &[Lanes]) -> V {
 #[inline(always)]
 pub fn add_product<V: Vector>(sum: &mut Lanes, a: V, b: V) {
     *sum = a.mul_add(b, V::load(sum)).lanes();
+}
+
+pub fn difference(a: &[Lanes], b: &[Lanes]) -> Vec<Lanes> {
+    a.iter().zip(b).map(|(a, b)| Lanes(std::array::from_fn(|lane| a.0[lane] - b.0[lane]))).collect()
 }
 
 pub fn total(lanes: &[Lanes]) -> f64 {

@@ -73,6 +73,18 @@ impl Layout {
         }
     }
 
+    /// The graph's Laplacian times each of `count` fields.
+    pub fn laplacian(&self, fields: &[Lanes], count: usize) -> Vec<Lanes> {
+        let mut rough = fields.to_vec();
+        for (block, out) in rough.chunks_mut(count.max(1)).enumerate() {
+            self.sum_neighbours(fields, block, out);
+            for (out, own) in out.iter_mut().zip(&fields[block * count..]) {
+                out.0 = std::array::from_fn(|i| self.degree[block].0[i] * own.0[i] - out.0[i]);
+            }
+        }
+        rough
+    }
+
     /// The sum over all areas of each of `count` fields.
     pub fn totals(fields: &[Lanes], count: usize) -> Vec<f64> {
         let total = |k| fields[k..].iter().step_by(count).flat_map(|x: &Lanes| x.0).sum();

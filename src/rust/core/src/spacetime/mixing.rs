@@ -1,9 +1,11 @@
 //! The covariance of an area's effects, as its Cholesky factor: `b = factor * fields`, where the
 //! fields are independent Leroux fields. A row's length is a scale, and the rest is LKJ.
 
+use faer::{Mat, MatRef};
 use rand_distr::{ChiSquared, Distribution};
 
 use super::kernels::{Order, cholesky, dot, quadratic, update_scale, update_share};
+use super::state::State;
 use super::{Priors, Spacetime};
 use crate::random::{Rng, accept, normal};
 use crate::slice::slice_sample_within;
@@ -15,16 +17,82 @@ pub struct Mixing {
     pub factor: Vec<f64>,
 }
 
-/// `b' b` and `b' (D - W) b`, through which alone `b` bears on its hyperparameters.
+/// The products through which alone `b` bears on its hyperparameters.
 pub struct Scatter {
+    /// `own' own` and `own' (D - W) own`.
     pub plain: Vec<f64>,
     pub rough: Vec<f64>,
+    /// That of the traits' coefficients.
+    pub traits: Vec<f64>,
 }
 
 impl Scatter {
-    /// `b' Q(rho) b`.
-    fn at(&self, rho: f64) -> Vec<f64> {
-        self.plain.iter().zip(&self.rough).map(|(a, b)| (1.0 - rho) * a + rho * b).collect()
+    /// Their sum under the prior's precision.
+    fn at(&self, rho: f64, sigma_similar: f64) -> Vec<f64> {
+        let entry = |i: usize| {
+            (1.0 - rho) * self.plain[i]
+                + rho * self.rough[i]
+                + self.traits[i] / sigma_similar.powi(2)
+        };
+        (0..self.plain.len()).map(entry).collect()
+    }
+}
+
+/// Updates the factor and `rho` given `b` and the traits' coefficients.
+pub fn update_given_effects(
+    model: &Spacetime,
+    state: &mut State,
+    scatter: &Scatter,
+    order: Order,
+    rng: &mut Rng,
+) {
+    let (priors, rows) = (&model.design.priors, model.layout.areas() + model.traits.plain.count());
+    for k in order.over(model.effects + 2) {
+        let total = scatter.at(state.rho, state.similar.sigma);
+        if k > model.effects {
+            state.mixing.update_regressions(priors, (total, rows), order, rng);
+        } else if k == model.effects {
+            update_rho(model, state, scatter, rng);
+        } else {
+            state.mixing.update_row_given_effects(k, priors, (&total, rows), order, rng);
+        }
+    }
+}
+
+/// The scales move with `rho` so that the prior's determinant stays, which is the ridge along
+/// which `b` cannot tell them apart. The traits' scale moves against them, if it is free.
+fn update_rho(model: &Spacetime, state: &mut State, scatter: &Scatter, rng: &mut Rng) {
+    let (priors, areas) = (&model.design.priors, model.layout.areas() as f64);
+    if priors.rho.is_fixed() {
+        return;
+    }
+    let (precision, size) = (state.mixing.precision(), model.effects as f64);
+    let [plain, rough, traits] =
+        [&scatter.plain, &scatter.rough, &scatter.traits].map(|x| dot(&precision, x));
+    let scales = Vec::from_iter((0..model.effects).map(|k| state.mixing.scale(k)));
+    let (start, sigma) = (model.log_determinant(state.rho), state.similar.sigma);
+    let (similar, count) = (&model.design.sigma_similar, model.traits.plain.count() as f64);
+    let stretch =
+        |gain: f64| if priors.sigma_b.is_fixed() { 1.0 } else { (0.5 * gain / areas).exp() };
+    state.rho = update_share(rng, &priors.rho, state.rho, |new| {
+        let gain = model.log_determinant(new) - start;
+        let by = stretch(gain);
+        let normaliser = if priors.sigma_b.is_fixed() {
+            0.5 * size * gain
+        } else {
+            scales.iter().map(|x| priors.sigma_b.log_density(by * x) + 0.5 * gain / areas).sum()
+        };
+        let of_traits = if similar.is_fixed() {
+            -count * size * by.ln() - 0.5 * traits / (by * sigma).powi(2)
+        } else {
+            similar.log_density(sigma / by) - by.ln()
+        };
+        normaliser + of_traits - 0.5 * ((1.0 - new) * plain + new * rough) / (by * by)
+    });
+    let by = stretch(model.log_determinant(state.rho) - start);
+    state.mixing.factor.iter_mut().for_each(|x| *x *= by);
+    if !similar.is_fixed() {
+        state.similar.sigma /= by;
     }
 }
 
@@ -61,6 +129,14 @@ impl Mixing {
             }
         }
         inverse
+    }
+
+    pub fn matrix(&self) -> MatRef<'_, f64> {
+        MatRef::from_row_major_slice(&self.factor, self.size, self.size)
+    }
+
+    pub fn inverse_matrix(&self) -> Mat<f64> {
+        MatRef::from_column_major_slice(&self.inverse(), self.size, self.size).to_owned()
     }
 
     /// The inverse of the covariance.
@@ -110,40 +186,18 @@ impl Mixing {
         change
     }
 
-    /// Updates the factor and `rho` given `b`.
-    pub fn update_given_effects(
-        &mut self,
-        rho: &mut f64,
-        model: &Spacetime,
-        scatter: &Scatter,
-        order: Order,
-        rng: &mut Rng,
-    ) {
-        for k in order.over(self.size + 2) {
-            if k > self.size {
-                self.update_regressions(model, scatter.at(*rho), order, rng);
-            } else if k == self.size {
-                *rho = self.update_rho(*rho, model, scatter, rng);
-            } else {
-                self.update_row_given_effects(k, *rho, model, scatter, order, rng);
-            }
-        }
-    }
-
     /// Changing a row changes the fields by a matrix of rank one, so their prior is a quadratic
     /// form in the change, once that is divided by the ratio of the new diagonal to the old.
     fn update_row_given_effects(
         &mut self,
         k: usize,
-        rho: f64,
-        model: &Spacetime,
-        scatter: &Scatter,
+        priors: &Priors,
+        (of_b, rows): (&[f64], usize),
         order: Order,
         rng: &mut Rng,
     ) {
         let (size, inverse) = (self.size, self.inverse());
         let by_rows = transpose(&inverse, size);
-        let of_b = scatter.at(rho);
         let mut of_fields = Vec::with_capacity((k + 1) * size);
         for row in by_rows.chunks(size).take(k + 1) {
             let half = Vec::from_iter(of_b.chunks(size).map(|column| dot(column, row)));
@@ -154,30 +208,29 @@ impl Mixing {
         let length = dot(column, column);
         of_fields.iter_mut().for_each(|x| *x *= length);
         let (diagonal, mut scaled) = (self.row(k)[k], vec![0.0; k + 1]);
-        self.update_row(k, &model.design.priors, order, rng, |change| {
+        self.update_row(k, priors, order, rng, |change| {
             let ratio = diagonal / (diagonal + change[k]);
             scaled.iter_mut().zip(change).for_each(|(scaled, x)| *scaled = x * ratio);
-            model.layout.areas() as f64 * ratio.ln()
-                + quadratic(&gradient, &of_fields, size, &scaled)
+            rows as f64 * ratio.ln() + quadratic(&gradient, &of_fields, size, &scaled)
         });
     }
 
     /// Each row of the factor's inverse regresses an effect on the earlier ones. Given `b` these
     /// rows are independent but for the prior, however strongly the effects are correlated, so each
-    /// is proposed from its likelihood. That needs more areas than effects.
+    /// is proposed from its likelihood. That needs more areas and traits than effects.
     fn update_regressions(
         &mut self,
-        model: &Spacetime,
-        mut scatter: Vec<f64>,
+        priors: &Priors,
+        (mut scatter, rows): (Vec<f64>, usize),
         order: Order,
         rng: &mut Rng,
     ) {
-        let (size, areas, priors) = (self.size, model.layout.areas(), &model.design.priors);
-        if areas <= size || priors.sigma_b.is_fixed() || cholesky(&mut scatter, size).is_none() {
+        let size = self.size;
+        if rows <= size || priors.sigma_b.is_fixed() || cholesky(&mut scatter, size).is_none() {
             return;
         }
         let whiten = Self { size, factor: transpose(&scatter, size) }.inverse();
-        let squares = ChiSquared::new(areas as f64).expect("there are areas");
+        let squares = ChiSquared::new(rows as f64).expect("there are areas");
         // The prior of the factor and the Jacobian of its inverse, over the proposal's density.
         let log_weight = |mixing: &Self| -> f64 {
             let row = |k: usize| {
@@ -200,33 +253,5 @@ impl Mixing {
                 (*self, weight) = (proposal, proposed);
             }
         }
-    }
-
-    /// The scales move with `rho` so that the prior's determinant stays, which is the ridge along
-    /// which `b` cannot tell them apart.
-    fn update_rho(&mut self, rho: f64, model: &Spacetime, scatter: &Scatter, rng: &mut Rng) -> f64 {
-        let (priors, areas) = (&model.design.priors, model.layout.areas() as f64);
-        if priors.rho.is_fixed() {
-            return rho;
-        }
-        let precision = self.precision();
-        let (plain, rough) = (dot(&precision, &scatter.plain), dot(&precision, &scatter.rough));
-        let scales = Vec::from_iter((0..self.size).map(|k| self.scale(k)));
-        let start = model.log_determinant(rho);
-        let stretch =
-            |gain: f64| if priors.sigma_b.is_fixed() { 1.0 } else { (0.5 * gain / areas).exp() };
-        let new = update_share(rng, &priors.rho, rho, |new| {
-            let gain = model.log_determinant(new) - start;
-            let by = stretch(gain);
-            let normaliser = if priors.sigma_b.is_fixed() {
-                0.5 * self.size as f64 * gain
-            } else {
-                scales.iter().map(|x| priors.sigma_b.log_density(by * x) + 0.5 * gain / areas).sum()
-            };
-            normaliser - 0.5 * ((1.0 - new) * plain + new * rough) / (by * by)
-        });
-        let by = stretch(model.log_determinant(new) - start);
-        self.factor.iter_mut().for_each(|x| *x *= by);
-        new
     }
 }

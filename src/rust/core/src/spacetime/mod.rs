@@ -13,9 +13,12 @@
 //! |---|---|
 //! | `common` | the common surface and its scales |
 //! | `areas`, `mixing`, `yearly`, `covariates` | `b`, `v`, `gamma` and their hyperparameters |
+//! | `similar` | the part of `b` that the areas' traits explain |
+//! | `broad` | `b` along the traits and the map's smoothest modes |
 //! | `noise` | `u` and its scales |
 
 mod areas;
+mod broad;
 mod chain;
 mod common;
 mod covariates;
@@ -26,24 +29,32 @@ mod kernels;
 mod layout;
 mod mixing;
 mod noise;
+mod patterns;
+mod similar;
 mod standin;
 mod state;
 #[cfg(test)]
 mod tests;
 mod yearly;
 
+use faer::MatRef;
 use serde::Deserialize;
 
+use self::broad::Broad;
 pub use self::forecast::scaled_noise;
 use self::layout::Layout;
-use crate::Result;
+use self::similar::Traits;
 use crate::error::require;
-use crate::graph::{Car, Graph, LogDeterminant};
+use crate::graph::{Car, Graph, LogDeterminant, Modes};
 use crate::likelihood::{Cells, Counts, Family, Observation};
 use crate::mcmc::{Chain, Problem};
 use crate::prior::{Lkj, Normal, Prior};
 use crate::random::Rng;
 use crate::simd::{Isa, Lanes};
+use crate::{Error, Result};
+
+/// The most modes of the map along which `b` moves as a whole.
+const MODES: usize = 32;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Priors {
@@ -91,6 +102,9 @@ pub struct Design {
     pub covariates: Vec<f64>,
     /// What each term was divided by, and so what its coefficient is divided by when recorded.
     pub spreads: Vec<f64>,
+    /// By area, then trait. There may be none.
+    pub traits: Vec<f64>,
+    pub sigma_similar: Prior,
     pub priors: Priors,
 }
 
@@ -102,6 +116,8 @@ pub struct Spacetime {
     terms: usize,
     layout: Layout,
     log_determinant: LogDeterminant,
+    traits: Traits,
+    broad: Broad,
     /// By year, then row, then block of areas.
     cells: Cells,
     /// The same order: rough log rates, at which the first stand-in is made.
@@ -131,6 +147,19 @@ impl Spacetime {
         });
         let covariates = covariates.collect();
         let log_determinant = LogDeterminant::new(graph, Car::Leroux)?;
+        // Deaths are roughly what an area's data weigh.
+        let deaths = |area: usize| -> f64 {
+            let cell = |i: usize| counts.get(i % rows + rows * (area + areas * (i / rows)));
+            (0..rows * years).map(|i| cell(i).midpoint()).sum()
+        };
+        let weights = (0..layout.blocks()).map(|i| layout.gather(i, |area| deaths(area) + 0.5));
+        let weights: Vec<Lanes> = weights.collect();
+        let failed = || Error::Internal("an eigendecomposition failed".into());
+        let columns =
+            MatRef::from_column_major_slice(&design.traits, areas, design.traits.len() / areas);
+        let traits = Traits::new(&layout, columns, &weights).ok_or_else(failed)?;
+        let modes = Modes::new(&log_determinant.elimination, MODES.min(areas / 4));
+        let broad = Broad::new(&layout, modes.ok_or_else(failed)?, &traits.plain, &weights);
         Ok(Self {
             design,
             rows,
@@ -139,6 +168,8 @@ impl Spacetime {
             terms,
             layout,
             log_determinant,
+            traits,
+            broad,
             cells,
             crude,
             covariates,
@@ -183,8 +214,10 @@ impl Design {
             && self.effects.len().is_multiple_of(rows)
             && (1..=self.effects.len() / rows).contains(&self.lasting)
             && self.time.len() == years
+            && self.traits.len().is_multiple_of(areas)
             && self.covariates.len() == areas * years * self.spreads.len();
         require(shaped, "the design does not match the grid")?;
+        require(self.traits.iter().all(|x| x.is_finite()), "a trait is not finite")?;
         require(self.effects[..rows].iter().all(|&x| x == 1.0), "the first effect is not a level")
     }
 }

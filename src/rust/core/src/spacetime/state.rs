@@ -1,7 +1,11 @@
 //! The parameters that make up a cell's mean, and their hyperparameters.
 
+use faer::Mat;
+
 use super::Spacetime;
+use super::kernels::difference;
 use super::mixing::Mixing;
+use super::similar::Similar;
 use super::yearly::Autoregression;
 use crate::prior::Prior;
 use crate::random::{Rng, normal, uniform};
@@ -17,6 +21,7 @@ pub struct State {
     pub gamma: Vec<f64>,
     /// By effect, then block. Its mean over the areas is free here; see `Sampler::record`.
     pub b: Vec<Lanes>,
+    pub similar: Similar,
     pub mixing: Mixing,
     pub rho: f64,
     /// By year, then block.
@@ -35,6 +40,8 @@ impl State {
         let (common, priors) = (&model.design.common, &model.design.priors);
         let scales = (0..model.effects).map(|_| start_scale(rng, &priors.sigma_b, 0.05));
         let mixing = Mixing::independent(&scales.collect::<Vec<_>>());
+        let sigma_similar = start_scale(rng, &model.design.sigma_similar, 1.0);
+        let unexplained = Mat::zeros(model.traits.plain.count(), model.effects);
         Self {
             common: common.offset.iter().flat_map(|&x| vec![x; model.years]).collect(),
             theta: vec![0.0; common.coefficients.len()],
@@ -42,6 +49,7 @@ impl State {
             sigma_noise: start_scale(rng, &priors.sigma_noise, 0.02),
             gamma: vec![0.0; model.terms],
             b: Lanes::zeros(model.layout.blocks() * model.effects),
+            similar: Similar::new(model, sigma_similar, unexplained),
             mixing,
             rho: priors.rho.start_near(0.1 + 0.8 * uniform(rng)),
             v: Lanes::zeros(model.layout.blocks() * model.years),
@@ -50,6 +58,11 @@ impl State {
                 persistence: priors.persistence.start_near(0.1 + 0.8 * uniform(rng)),
             },
         }
+    }
+
+    /// The part of `b` that the traits leave.
+    pub fn own(&self) -> Vec<Lanes> {
+        difference(&self.b, &self.similar.explained)
     }
 
     /// Writes a block's `v + X gamma`, by year.

@@ -1,10 +1,14 @@
 //! Geweke's test of each move. The counts are small and the scales large, so that the stand-in is
 //! poor and a fault in its correction shows. A third of the cells hide their small counts.
 
+use faer::Mat;
+use faer::linalg::solvers::SolveLstsq;
 use rand_distr::{ChiSquared, Distribution, Poisson};
 
 use super::chain::Sampler;
 use super::kernels::{Step, dot, gaussian_change};
+use super::patterns::Patterns;
+use super::similar::Similar;
 use super::standin::{StandIn, Window};
 use super::state::State;
 use super::*;
@@ -17,6 +21,7 @@ const ROWS: usize = 4;
 const AREAS: usize = 9;
 const YEARS: usize = 3;
 const EFFECTS: usize = 3;
+const TRAITS: usize = 3;
 const CELLS: usize = ROWS * AREAS * YEARS;
 
 fn design() -> Design {
@@ -45,6 +50,8 @@ fn design() -> Design {
             .map(|i| (i as f64).sin() + (i % 9 % 4) as f64 / 3.0)
             .collect(),
         spreads: vec![1.0; 2],
+        traits: (0..AREAS * TRAITS).map(|i| 0.2 + 0.6 * ((i * i) as f64).cos()).collect(),
+        sigma_similar: scale(0.9),
         priors: Priors {
             gamma: Normal { mean: 0.1, sd: 0.25 },
             sigma_b: scale(0.35),
@@ -56,6 +63,11 @@ fn design() -> Design {
             sigma_noise: scale(0.3),
         },
     }
+}
+
+/// A model holds its traits turned, so the coefficients of what they `explained` are solved for.
+fn turned(model: &Spacetime, sigma: f64, explained: Mat<f64>) -> Similar {
+    Similar::new(model, sigma, model.traits.plain.matrix().qr().solve_lstsq(explained))
 }
 
 /// A draw from the prior, made without the sampler's code for it, and each cell's log rate.
@@ -94,6 +106,16 @@ fn draw_prior(model: &Spacetime, rng: &mut Rng) -> (State, Vec<f64>, Vec<f64>) {
         graph.edges().for_each(|(from, to)| leroux[from * AREAS + to] = -state.rho);
         fields.push(gaussian_change(rng, &mut leroux, vec![0.0; AREAS], Step::WHOLE).unwrap());
     }
+    let sigma = model.design.sigma_similar.draw(rng);
+    let white = Mat::from_fn(model.traits.plain.count(), EFFECTS, |_, _| sigma * normal(rng));
+    let traits = MatRef::from_column_major_slice(&model.design.traits, AREAS, white.nrows());
+    let explained = traits * white;
+    for (k, field) in fields.iter_mut().enumerate() {
+        field.iter_mut().zip(explained.col(k).iter()).for_each(|(x, by)| *x += by);
+    }
+    let explained =
+        Patterns::new(&model.layout, (explained * state.mixing.matrix().transpose()).as_ref());
+    state.similar = turned(model, sigma, explained.matrix().to_owned());
     let sigma_age = Vec::from_iter((0..2).map(|_| priors.sigma_age.draw(rng)));
     let mut etas = vec![0.0; CELLS];
     for (area, &(block, lane)) in model.layout.places.iter().enumerate() {
@@ -139,6 +161,7 @@ fn statistics(sampler: &Sampler, deaths: &[f64]) -> Vec<f64> {
     let sizes =
         [("theta", 9), ("sigma_common", 4), ("gamma", 2), ("sigma_b", 3), ("cor_b", 6), ("rho", 1)];
     let sizes = sizes.into_iter().chain([
+        ("sigma_similar", 1),
         ("sigma_v", 1),
         ("persistence", 1),
         ("sigma_age", 2),
@@ -148,10 +171,14 @@ fn statistics(sampler: &Sampler, deaths: &[f64]) -> Vec<f64> {
     found.extend([b[0], b[4], b[17], v[0], v[14], etas[0], etas[50]]);
     found.extend(found.clone().iter().map(|x| x * x));
 
-    let inverse = state.mixing.inverse();
+    let (inverse, own) = (state.mixing.inverse(), state.own());
+    let white = state.similar.coefficients() * state.mixing.inverse_matrix().transpose();
+    found.extend(white.col_iter().map(|x| x.squared_norm_l2() / state.similar.sigma.powi(2)));
+    let explained = &state.similar.explained;
+    found.extend((0..EFFECTS).flat_map(|k| [explained[k].0[0], dot(&explained[k].0, &own[k].0)]));
     for k in 0..EFFECTS {
         let field = |&(block, lane): &(usize, usize)| {
-            (0..=k).map(|j| inverse[j * EFFECTS + k] * state.b[block * EFFECTS + j].0[lane]).sum()
+            (0..=k).map(|j| inverse[j * EFFECTS + k] * own[block * EFFECTS + j].0[lane]).sum()
         };
         let field: Vec<f64> = model.layout.places.iter().map(field).collect();
         found.push(Car::Leroux.quadratic(&ragged_graph(), state.rho, &field));
@@ -182,12 +209,21 @@ fn statistics(sampler: &Sampler, deaths: &[f64]) -> Vec<f64> {
 type Mistake = fn(&mut Design, &mut [f64]);
 
 fn drift(replicates: usize, mistake: Mistake, moves: fn(&mut Sampler)) -> f64 {
+    drift_under(design, replicates, mistake, moves)
+}
+
+fn drift_under(
+    design: fn() -> Design,
+    replicates: usize,
+    mistake: Mistake,
+    moves: fn(&mut Sampler),
+) -> f64 {
     let (isa, graph) = (Isa::best(), ragged_graph());
     let population = Vec::from_iter((0..CELLS).map(exposure));
     let blank = Counts::new(&population, None, &population).unwrap();
     let truth = Spacetime::new(design(), blank, &graph).unwrap();
     largest_z(replicates, |rng| {
-        let (state, sigma_age, etas) = draw_prior(&truth, rng);
+        let (mut state, sigma_age, etas) = draw_prior(&truth, rng);
         let count =
             |i: usize| Poisson::new(exposure(i) * etas[i].exp() + 1e-12).unwrap().sample(rng);
         let deaths: Vec<f64> = (0..CELLS).map(count).collect();
@@ -201,6 +237,11 @@ fn drift(replicates: usize, mistake: Mistake, moves: fn(&mut Sampler)) -> f64 {
         mistake(&mut seen, &mut upper);
         let counts = Counts::new(&lower, Some(&upper), &population).unwrap();
         let model = Spacetime::new(seen, counts, &graph).unwrap();
+        state.similar = turned(
+            &model,
+            state.similar.sigma,
+            truth.traits.plain.matrix() * state.similar.coefficients(),
+        );
 
         let mut sampler = Sampler::new(&model, stream(normal(rng).to_bits(), 0, 0), isa);
         sampler.standin = StandIn::new(&model, &state, sigma_age, &Window::crude(&model, isa), isa);
@@ -242,6 +283,22 @@ fn the_area_moves_are_exact_with_many_rounds_and_with_one() {
 }
 
 #[test]
+fn the_area_moves_are_exact_without_traits_and_with_fixed_scales() {
+    let designs: [fn() -> Design; 3] = [
+        || Design { traits: Vec::new(), ..design() },
+        || Design { sigma_similar: Prior::Fixed { value: 0.8 }, ..design() },
+        || {
+            let priors = Priors { sigma_b: Prior::Fixed { value: 0.3 }, ..design().priors };
+            Design { priors, ..design() }
+        },
+    ];
+    for design in designs {
+        let z = drift_under(design, 2500, |_, _| {}, |sampler| sampler.move_areas());
+        assert!(z < PASS, "{z}");
+    }
+}
+
+#[test]
 fn the_cell_moves_are_exact() {
     keeps_the_joint_distribution(6000, |sampler| (0..4).for_each(|_| sampler.move_noise()));
 }
@@ -258,8 +315,9 @@ fn the_test_fails_without_the_remainder_or_with_a_wrong_term() {
         sampler.sweep().unwrap();
     };
     assert!(drift(500, |_, _| {}, untested) > PASS);
-    // A wrong prior, and hidden counts taken at their lower bound.
-    let mistakes: [Mistake; 2] = [
+    // Wrong priors, and hidden counts taken at their lower bound.
+    let mistakes: [Mistake; 3] = [
+        |design, _| design.sigma_similar = Prior::HalfNormal { sd: 1.3 },
         |design, _| design.priors.cor_b.eta += 2.0,
         |_, upper| upper.iter_mut().step_by(3).filter(|x| **x == 4.0).for_each(|x| *x = 1.0),
     ];
@@ -282,8 +340,13 @@ fn blocks_hold_every_area_once_and_no_neighbours() {
 #[test]
 fn a_design_of_the_wrong_shape_is_refused() {
     let ones = vec![1.0; CELLS];
-    let mistakes: [fn(&mut Design); 3] =
-        [|x| x.time.clear(), |x| x.common.coefficients[0].0 = 3, |x| x.effects[1] = 2.0];
+    let mistakes: [fn(&mut Design); 5] = [
+        |x| x.traits.push(0.0),
+        |x| x.traits[0] = f64::NAN,
+        |x| x.time.clear(),
+        |x| x.common.coefficients[0].0 = 3,
+        |x| x.effects[1] = 2.0,
+    ];
     for mistake in mistakes {
         let mut wrong = design();
         mistake(&mut wrong);
