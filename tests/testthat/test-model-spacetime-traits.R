@@ -11,7 +11,7 @@ tilted_table <- function(link) {
 }
 
 traits_of <- function(data) {
-  area_traits(grid_of(data, needs = grid_needs(model_spacetime(), data$area)))
+  area_traits(suppressMessages(grid_of(data, needs = grid_needs(model_spacetime(), data$area))))
 }
 
 test_that("the components are those of the whole centred kernel", {
