@@ -1,11 +1,13 @@
 # The cost of the space-time model at its defaults. On all of Sweden the target is at most twice
-# the CPU time of "joint". `scaling` fits simulated lattices of up to 3,025 areas instead.
+# the CPU time of "joint". `scaling` fits simulated lattices of up to 3,025 areas instead. `bage` fits the Swedish
+# training half beside that package, where the aim is a fifth of its time.
 #
-#   Rscript bench/spacetime.R [scaling]
+#   Rscript bench/spacetime.R [scaling | bage]
 
 library(submort)
 source("bench/lib/cases.R")
 source("bench/lib/car.R")
+source("validation/lib/spacetime.R")
 
 cost <- function(data, model) {
   invisible(gc())
@@ -34,7 +36,30 @@ lattice_cost <- function(side) {
   cost(data, model_spacetime(map))
 }
 
-if ("scaling" %in% commandArgs(trailingOnly = TRUE)) {
+# bage's cost in two steps: the fit, and then drawing each cell's rate, which our fit includes.
+beside_bage <- function(data, map, formulas) {
+  ours <- cost(data, model_spacetime(map))
+  print(ours[names(ours) != "peak_mb"], digits = 3, row.names = FALSE)
+  rows <- lapply(formulas, function(formula) {
+    invisible(gc())
+    fitting <- cpu_seconds(fit <- bage::fit(bage::mod_pois(formula, data, exposure = "population")))
+    drawing <- cpu_seconds(rates <- bage::augment(fit, quiet = TRUE)$.fitted)
+    scores <- score_rates(data, rvec::draws_mean(rates))
+    data.frame(formula = deparse1(formula), fitting, drawing, t(round(scores)))
+  })
+  found <- do.call(rbind, rows)
+  cbind(found, ratio = ours$cpu_seconds / cbind(fit = found$fitting, both = rowSums(found[2:3])))
+}
+
+mode <- commandArgs(trailingOnly = TRUE)
+if ("bage" %in% mode) {
+  panel <- held_out("sweden")
+  formulas <- c(deaths ~ age * sex + age * year + area, deaths ~ age * (sex + year + area))
+  found <- beside_bage(panel$data, panel$map, formulas)
+  cat("bage", format(utils::packageVersion("bage")), "\n")
+  print(found, digits = 3, row.names = FALSE)
+  stopifnot(found$ratio.both <= 0.2)
+} else if ("scaling" %in% mode) {
   found <- do.call(rbind, lapply(c(17, 55), lattice_cost))
   found$ms_per_area <- 1000 * found$cpu_seconds / found$areas
   print(found, digits = 3, row.names = FALSE)
