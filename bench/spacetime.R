@@ -1,6 +1,6 @@
 # The cost of the space-time model at its defaults. On all of Sweden the target is at most twice
-# the CPU time of "joint". `scaling` fits simulated lattices of up to 3,025 areas instead. `bage` fits the Swedish
-# training half beside that package, where the aim is a fifth of its time.
+# the CPU time of "joint". `scaling` fits simulated lattices of up to 3,025 areas instead. `bage`
+# fits the Swedish training half beside that package, where the aim is a fifth of its time.
 #
 #   Rscript bench/spacetime.R [scaling | bage]
 
