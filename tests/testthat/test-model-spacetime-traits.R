@@ -7,7 +7,9 @@ tilted_table <- function(link) {
   data$population <- round(400 * exp(oldness * (data$age - 45) / 100))
   data$truth <- exp(-8 + 0.06 * data$age + 0.3 * (link * oldness + (1 - link) * unrelated))
   data$deaths <- stats::rpois(nrow(data), data$population * data$truth)
-  transform(data, area = paste0("a", area), age = rep(c("0-39", "40-59", "60-79", "80+"), 120))
+  data$area <- paste0("a", data$area)
+  data$age <- rep(c("0-39", "40-59", "60-79", "80+"), 120)
+  data
 }
 
 traits_of <- function(data) {
