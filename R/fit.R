@@ -97,7 +97,7 @@ fit_subnational <- function(data, model = "pc", ...,
   areas <- if (is.data.frame(data) && rlang::is_string(area)) .subset2(data, area)
   observation <- list(totals = totals, rounding = rounding, completeness = completeness)
   grid <- build_grid(data, columns, grid_needs(model, areas), suppressed, absent, observation)
-  model <- settle_observed_model(model, grid)
+  model <- settle_observed_model(model, grid_in_format(grid, format_to_write(dir)))
   defaults <- resumed_defaults(default_schedule(model, grid), dir)
   schedule <- settle_schedule(defaults, chains, draws, warmup, thin, seed)
   if (is.null(seed) && !is.null(dir)) schedule$seed <- folder_seed(dir) %||% schedule$seed
@@ -109,10 +109,20 @@ fit_subnational <- function(data, model = "pc", ...,
 # The version of the layout that docs/architecture.md describes.
 fit_format <- 2L
 
+# A folder is finished in the format in which it was begun.
+format_to_write <- function(dir) {
+  min(fit_format, if (!is.null(dir)) format_of_folder(dir))
+}
+
+# See likely_deaths().
+grid_in_format <- function(grid, format) {
+  if (format == 1) grid$midpoints <- TRUE
+  grid
+}
+
 # Fits a settled model to a checked grid. `dir` is NULL or comes from check_dir().
 fit_grid <- function(model, grid, schedule, cores, quiet, dir = NULL) {
-  # A folder is finished in the format in which it was begun.
-  format <- min(fit_format, if (!is.null(dir)) format_of_folder(dir))
+  format <- format_to_write(dir)
   model <- model_in_format(model, format)
   if (format == 1) model <- with_normal_tails(model)
   tasks <- unit_tasks(model, grid)

@@ -4,8 +4,25 @@
 # Weights that say where the smooth age columns bend. Weighting by the deaths themselves
 # would leave the young ages flat, and areas differ most there.
 age_weights <- function(grid) {
-  deaths <- rowSums(grid$deaths + (grid$deaths_upper %||% grid$deaths), na.rm = TRUE)
+  deaths <- rowSums(likely_deaths(grid), na.rm = TRUE)
   proportions(sqrt(0.98 * deaths / max(sum(deaths), 1e-300) + 0.02 / length(deaths)))
+}
+
+# The counts, with each hidden one as near as its bounds allow to what the rates of its age expect.
+# A midpoint would give the children as many deaths as the old, and only format 1 takes `midpoints`.
+likely_deaths <- function(grid) {
+  lower <- grid$deaths
+  upper <- grid$deaths_upper %||% lower
+  if (isTRUE(grid[["midpoints"]]) || !any(upper > lower, na.rm = TRUE)) {
+    return((lower + upper) / 2)
+  }
+  expected <- replace(exp(colMeans(national_curves(grid$ages))) * cell_exposure(grid), is.na(lower), NA)
+  # The standard curve is first scaled as a whole, and then age by age.
+  for (total in rep(list(sum, rowSums), c(20, 5))) {
+    deaths <- pmin(pmax(lower, expected), upper)
+    expected <- expected * (total(deaths, na.rm = TRUE) + 0.1) / (total(expected, na.rm = TRUE) + 0.1)
+  }
+  deaths
 }
 
 # Columns that, times independent standard normals, make a random walk over age less

@@ -78,8 +78,7 @@ settle_model.submort_spacetime <- function(model, grid) {
 
 #' @export
 default_schedule.submort_spacetime <- function(model, grid) {
-  # On a large map `rho` mixes a little more slowly, and one more sweep costs less than a rerun.
-  list(draws = 250, warmup = 100, thin = if (max(tabulate(grid$region)) > 1000) 4 else 3)
+  list(draws = 250, warmup = 100, thin = 3)
 }
 
 #' @export

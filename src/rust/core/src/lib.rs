@@ -17,6 +17,7 @@ pub mod error;
 #[cfg(test)]
 mod geweke;
 pub mod graph;
+mod hamiltonian;
 pub mod likelihood;
 pub mod mcmc;
 mod order;

@@ -260,16 +260,24 @@ impl Cells {
         let count = V::load(exposure).neg_mul_add(cumulant, V::load(deaths) * eta);
         match (self.ratios_of(vector), family) {
             ([], _) => count,
-            (ratios, Family::Poisson) => count + log_polynomial(ratios, cumulant),
-            (ratios, Family::Binomial) => count + log_polynomial(ratios, exp(eta)),
+            (ratios, Family::Poisson) => count + log_polynomial(ratios, cumulant)[0],
+            (ratios, Family::Binomial) => count + log_polynomial(ratios, exp(eta))[0],
         }
     }
 
-    /// The log likelihood's slope in `eta`, and minus its curvature. Approximations are built
-    /// from these, so an interval's share is only a central difference.
+    /// The Poisson log likelihood, and its slope.
+    #[inline(always)]
+    pub fn poisson_with_slope<V: Vector>(&self, vector: usize, eta: V) -> (V, V) {
+        let ([deaths, exposure], rate) = (&self.data[vector], exp(eta));
+        let (deaths, mean) = (V::load(deaths), V::load(exposure) * rate);
+        let [log, excess, _] = log_polynomial::<V>(self.ratios_of(vector), rate);
+        (deaths.mul_add(eta, log - mean), deaths + excess - mean)
+    }
+
+    /// The log likelihood's slope in `eta`, and minus its curvature, which is kept from falling
+    /// below zero.
     #[inline(always)]
     pub fn slope_and_weight<V: Vector>(&self, family: Family, vector: usize, eta: V) -> (V, V) {
-        const STEP: f64 = 0.01;
         let [deaths, exposure] = &self.data[vector];
         let odds = exp(eta);
         let (mean, weight) = match family {
@@ -285,11 +293,8 @@ impl Cells {
         if ratios.is_empty() {
             return (slope, weight);
         }
-        let below = log_polynomial(ratios, odds * V::splat((-STEP).exp()));
-        let at = log_polynomial(ratios, odds);
-        let above = log_polynomial(ratios, odds * V::splat(STEP.exp()));
-        let bend = (above - at + (below - at)) * V::splat(1.0 / (STEP * STEP));
-        ((above - below).mul_add(V::splat(0.5 / STEP), slope), (weight - bend).max(V::zero()))
+        let [_, excess, variance] = log_polynomial(ratios, odds);
+        (slope + excess, (weight - variance).max(V::zero()))
     }
 
     #[inline(always)]
@@ -301,21 +306,26 @@ impl Cells {
     }
 }
 
-/// `ln(1 + r1 x (1 + r2 x (...)))`. Capping each factor and rescaling every nine keeps it
-/// finite; the cap binds only where the expected count is above 1e30.
+/// `ln(1 + r1 x (1 + r2 x (...)))`, and its first two derivatives in `ln(x)`. Capping each factor and
+/// rescaling every nine keeps it finite; the cap binds only where the expected count is above 1e30.
 #[inline(always)]
-fn log_polynomial<V: Vector>(ratios: &[Lanes], x: V) -> V {
-    let (mut total, mut unit, mut value) = (V::zero(), V::one(), V::one());
+fn log_polynomial<V: Vector>(ratios: &[Lanes], x: V) -> [V; 3] {
+    let ([mut unit, mut value], [mut total, mut slope, mut square]) =
+        ([V::one(); 2], [V::zero(); 3]);
     for (i, run) in ratios.chunks(9).enumerate() {
         if i > 0 {
             (unit, value) = (unit / value, V::one());
         }
         for ratio in run {
-            value = (V::load(ratio) * x).min(V::splat(1e30)).mul_add(value, unit);
+            let factor = (V::load(ratio) * x).min(V::splat(1e30));
+            square = factor * (value + slope + slope + square);
+            (value, slope) = (factor.mul_add(value, unit), factor * (value + slope));
         }
         total += ln(value);
+        let share = V::one() / value;
+        (slope, square) = (slope * share, square * share);
     }
-    total
+    [total, slope, slope.neg_mul_add(slope, square)]
 }
 
 #[cfg(test)]

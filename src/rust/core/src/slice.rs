@@ -42,6 +42,18 @@ pub fn slice_sample_within(
     shrink(rng, from, level, interval, log_density)
 }
 
+/// One update within an interval of this `width`, placed at random about the point. It is for a
+/// costly density, whose last call is at the result unless that is `from`.
+pub fn slice_sample_near(
+    rng: &mut Rng,
+    from: (f64, f64),
+    width: f64,
+    log_density: impl FnMut(f64) -> f64,
+) -> (f64, f64) {
+    let low = from.0 - width * uniform(rng);
+    slice_sample_within(rng, from, (low, low + width), log_density)
+}
+
 #[inline(always)]
 fn shrink(
     rng: &mut Rng,

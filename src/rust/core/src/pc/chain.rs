@@ -67,7 +67,7 @@ impl Chain for Sampler<'_> {
             ("sigma_age", mean(self.ages.iter().map(|age| age.tally).collect())),
         ];
         let shifter = self.hidden.as_ref().and_then(|hidden| hidden.shifter.as_ref());
-        rates.extend(shifter.map(|shifter| ("totals", shifter.tally.rate())));
+        rates.extend(shifter.map(|shifter| ("totals", shifter.dynamics.tally.rate())));
         rates
     }
 }

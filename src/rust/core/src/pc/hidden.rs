@@ -27,7 +27,7 @@ impl<'a> Hidden<'a> {
     }
 
     pub fn tune(&mut self) {
-        self.shifter.iter_mut().for_each(Shifter::tune);
+        self.shifter.iter_mut().for_each(|shifter| shifter.dynamics.tune());
     }
 
     pub fn refitted(&mut self) {

@@ -9,12 +9,12 @@ use super::pseudo_target::PseudoTarget;
 use super::settings::{Settings, Variation};
 use super::shape::Shape;
 use crate::dispatch;
+use crate::hamiltonian::Quadratic;
 use crate::prior::{Normal, Prior};
 use crate::random::{Rng, exponential, normal, uniform};
 use crate::simd::cholesky::less_dot;
 use crate::simd::{Lanes, LogProduct, Vector, WIDTH};
 use crate::slice::slice_sample_within;
-use crate::totals::Quadratic;
 
 /// The smallest `sigma_mu`.
 const FLOOR: f64 = 1e-6;

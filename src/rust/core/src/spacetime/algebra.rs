@@ -2,7 +2,10 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::{Mat, MatMut, Par};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::{Mat, MatMut, MatRef, Par};
 
 use crate::dispatch;
 use crate::simd::cholesky::{less_dot, triangle};
@@ -16,6 +19,16 @@ pub fn cholesky(matrix: &mut [f64], n: usize) -> Option<()> {
     let stack = MemStack::new(&mut memory);
     cholesky_in_place(factor, Default::default(), Par::Seq, stack, Default::default()).ok()?;
     Some(())
+}
+
+/// Divides `x` by such a `factor`, lets `between` change it, and divides it by the transpose.
+pub fn divide_by_factor(factor: &[f64], x: &mut [f64], between: impl FnOnce(&mut [f64])) {
+    let n = x.len();
+    let factor = MatRef::from_column_major_slice(factor, n, n);
+    solve_lower_triangular_in_place(factor, MatMut::from_column_major_slice_mut(x, n, 1), Par::Seq);
+    between(x);
+    let x = MatMut::from_column_major_slice_mut(x, n, 1);
+    solve_upper_triangular_in_place(factor.transpose(), x, Par::Seq);
 }
 
 /// Four running sums, so that the additions do not wait for each other.
@@ -124,6 +137,17 @@ impl Matrix {
             }
         }
     }
+}
+
+/// The `fields` of each block times a `matrix`, which has a row for each of them.
+pub fn mix(fields: &[Lanes], matrix: MatRef<f64>, isa: Isa) -> Vec<Lanes> {
+    let (from, to) = matrix.shape();
+    let (packed, mut out) =
+        (Matrix::new(from, to, |i, j| matrix[(i, j)]), Lanes::zeros(fields.len() / from * to));
+    dispatch!(isa, V => for (block, out) in fields.chunks(from).zip(out.chunks_mut(to)) {
+        packed.times::<V>(block, 1, out);
+    });
+    out
 }
 
 /// The inner products of `x` with the runs of its length that make up `others`, summed over lanes.

@@ -1,12 +1,13 @@
 //! The approximate likelihood of each area's lasting effects and of `gamma`, summed over the
-//! years, with the passing effects `v` integrated out.
+//! years, with the passing effects `v` and the local shocks integrated out.
 //!
-//! It follows the state: a move reads its gradients, and tells it what it changed. Meanwhile `v`
-//! is held as standardised values given those coefficients, so that it moves with them.
+//! It follows the state: a move reads its gradients, and tells it what it changed. Meanwhile
+//! those two are held as standardised values given the coefficients, so that they move with them.
 
 use super::algebra::{add_product, dot_lanes};
-use super::area_years::AreaYears;
-use crate::simd::cholesky::packed;
+use super::panel::Panel;
+use super::term::AreaEffects;
+use crate::simd::cholesky::{packed, triangle};
 use crate::simd::{Lanes, Vector};
 
 /// The tridiagonal precision of a series: its diagonal, and the entry beside it.
@@ -44,6 +45,8 @@ pub struct AreaLikelihood {
     /// How far each coefficient has moved since the gradients were taken.
     pub moved: Vec<Lanes>,
     pub standardised: Vec<Lanes>,
+    /// How far a year's local shock falls as each profile rises. Empty if the shocks are held.
+    pub shock_falls: Vec<Lanes>,
 }
 
 impl AreaLikelihood {
@@ -59,6 +62,7 @@ impl AreaLikelihood {
             factor: vec![Default::default(); years],
             moved: Lanes::zeros(size),
             standardised: Lanes::zeros(years),
+            shock_falls: Vec::new(),
         }
     }
 
@@ -70,6 +74,11 @@ impl AreaLikelihood {
                 (weight, gradient);
         }
         likelihood
+    }
+
+    /// The rows of the precision, and how far apart they start.
+    pub fn precisions(&self) -> (&[Lanes], usize) {
+        (&self.reduced, self.size)
     }
 
     /// A coefficient's row of the precision.
@@ -90,34 +99,22 @@ impl AreaLikelihood {
         self.reduced[self.size * self.size + i] - pairs.map(|(&a, &b)| a * b).sum::<Lanes>()
     }
 
-    /// The change in the log likelihood if the effects `change`, given their `gradient`.
-    #[inline(always)]
-    pub fn gain<V: Vector>(&self, gradient: &[Lanes], change: &[Lanes]) -> V {
-        let mut gain = V::zero();
-        for (k, by) in change.iter().enumerate() {
-            let (row, by) = (self.precision(k), V::load(by));
-            let slope = V::load(&gradient[k]) - dot_lanes(&row[..k], change);
-            gain = (V::load(&row[k]) * V::splat(0.5)).neg_mul_add(by, slope).mul_add(by, gain);
-        }
-        gain
-    }
-
-    /// Sums the years. `gradients` are those of every profile where `v` is zero, and `covariates`
+    /// Sums the years. `gradients` are those of every profile where `v` is zero, with packed `precisions`, and `covariates`
     /// run by year and then term. [`Self::eliminate`] must follow.
     #[inline(always)]
     pub fn sum<V: Vector>(
         &mut self,
-        (likelihood, block): (&AreaYears, usize),
-        gradients: &[Lanes],
+        panel: &Panel,
+        (gradients, precisions): (&[Lanes], &[Lanes]),
         covariates: &[Lanes],
     ) {
-        let (panel, size, years) = (likelihood.panel, self.size, self.years);
+        let (size, years) = (self.size, self.years);
         let profile = |i: usize| panel.profile_of.get(i).copied().unwrap_or(0);
         let mut multipliers = Lanes::zeros(size);
         self.moments.fill(Lanes::ZERO);
         self.moved.fill(Lanes::ZERO);
         for year in 0..years {
-            let precision = likelihood.precision(block, year);
+            let precision = &precisions[year * triangle(panel.profiles)..];
             let gradients = &gradients[year * panel.profiles..];
             self.cross[size * years + year] = gradients[0];
             for i in 0..size {
@@ -199,6 +196,26 @@ impl AreaLikelihood {
     #[inline(always)]
     pub fn of_passing<V: Vector>(&self, year: usize) -> [Lanes; 2] {
         [self.residual::<V>(&self.cross, year).lanes(), self.cross[year]]
+    }
+
+    /// The change in each year's local shock, when the other terms go from `before` to `after`.
+    pub fn follow_shocks(
+        &self,
+        panel: &Panel,
+        before: &AreaEffects,
+        after: &AreaEffects,
+    ) -> Vec<Lanes> {
+        let [mut from, mut to] = [panel.profiles; 2].map(Lanes::zeros);
+        let of_year = |(year, falls): (usize, &[Lanes])| {
+            before.in_year(panel, year, &mut from);
+            after.in_year(panel, year, &mut to);
+            falls
+                .iter()
+                .zip(from.iter().zip(&to))
+                .map(|(&fall, (&from, &to))| fall * (from - to))
+                .sum()
+        };
+        self.shock_falls.chunks(panel.profiles).enumerate().map(of_year).collect()
     }
 
     /// Sets the standardised values from `v`.

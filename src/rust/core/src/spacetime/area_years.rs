@@ -3,11 +3,12 @@
 
 use std::sync::Arc;
 
+use super::algebra::add_product;
 use super::cells::Cells;
 use super::panel::Panel;
 use super::term::{AreaEffects, Means};
 use crate::dispatch;
-use crate::simd::cholesky::{packed, triangle};
+use crate::simd::cholesky::{less_dot, triangle};
 use crate::simd::{Isa, Lanes, Vector};
 
 pub struct AreaYears<'a> {
@@ -66,12 +67,18 @@ impl<'a> AreaYears<'a> {
         dispatch!(self.isa, V => for year in 0..self.panel.years {
             effects.in_year(self.panel, year, &mut coefficients);
             let (at_zero, precision) = self.entry(block, year);
-            for i in 0..count {
-                let mut gradient = V::load(&at_zero[i]);
-                for (j, x) in coefficients.iter().enumerate() {
-                    gradient = V::load(&precision[packed(i, j)]).neg_mul_add(V::load(x), gradient);
+            let first = gradients.len();
+            gradients.extend_from_slice(&at_zero[..count]);
+            let (gradients, mut rest) = (&mut gradients[first..], precision);
+            for (i, x) in coefficients.iter().enumerate() {
+                let row;
+                (row, rest) = rest.split_at(i + 1);
+                for (gradient, entry) in gradients.iter_mut().zip(&row[..i]) {
+                    add_product(gradient, -V::load(entry), V::load(x));
                 }
-                gradients.push(gradient.lanes());
+                if let Some(gradient) = gradients.get_mut(i) {
+                    *gradient = less_dot(V::load(gradient), row, &coefficients).lanes();
+                }
             }
         });
         gradients

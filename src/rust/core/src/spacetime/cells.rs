@@ -15,7 +15,7 @@ use crate::dispatch;
 use crate::likelihood::{Cells as Counts, Family};
 use crate::mcmc::Tally;
 use crate::random::{Rng, accept};
-use crate::simd::{Isa, Lanes, Vector, WIDTH};
+use crate::simd::{Isa, Lanes, Vector, WIDTH, exp};
 
 #[derive(Clone, Copy, Default)]
 pub struct Cell {
@@ -163,12 +163,26 @@ impl<'a> Cells<'a> {
         effects: &AreaEffects,
     ) -> Vec<Lanes> {
         let ((cells, first), mut sums) = (self.block(block), Lanes::zeros(self.panel.years));
-        let counts = &*self.counts;
-        dispatch!(self.isa, V => effects.visit(self.panel, common, #[inline(always)] |place, year, mean: V| {
-            let cell = &cells[place];
-            let remainder = cell.remainder(counts, first + place, cell.eta(mean));
-            sums[year] = (V::load(&sums[year]) + remainder).lanes();
-        }));
+        let (counts, years) = (&*self.counts, self.panel.years);
+        // Without intervals the loop has no branch, and several years overlap.
+        let Some(exact) = counts.exact() else {
+            dispatch!(self.isa, V => effects.visit(self.panel, common, #[inline(always)] |place, year, mean: V| {
+                let cell = &cells[place];
+                let remainder = cell.remainder(counts, first + place, cell.eta(mean));
+                sums[year] = (V::load(&sums[year]) + remainder).lanes();
+            }));
+            return sums;
+        };
+        let (mut means, runs) =
+            (sums.clone(), cells.chunks_exact(years).zip(exact[first..].chunks_exact(years)));
+        dispatch!(self.isa, V => for (row, (cells, counts)) in runs.enumerate() {
+            effects.row::<V>(self.panel, common, row, &mut means);
+            for (((sum, mean), cell), [deaths, exposure]) in sums.iter_mut().zip(&means).zip(cells).zip(counts) {
+                let eta = cell.eta(V::load(mean));
+                let slope = V::load(deaths) - cell.approximation.slope(V::splat(0.5) * eta);
+                *sum = V::load(exposure).neg_mul_add(exp(eta), slope.mul_add(eta, V::load(sum))).lanes();
+            }
+        });
         sums
     }
 
@@ -211,17 +225,19 @@ impl<'a> Cells<'a> {
         accepted
     }
 
-    /// The years to take of a proposal that is independent between years.
+    /// The years to take of a proposal that is independent between years. Its `gains` add to the
+    /// changes in the remainders.
     pub fn accepted_years(
         &mut self,
-        proposal: &dyn Means,
+        (proposal, gains): (&dyn Means, &[Lanes]),
         rng: &mut Rng,
         tally: &mut Tally,
     ) -> Vec<usize> {
         let (after, mut years) = (self.remainders_at(proposal), Vec::new());
         for year in 0..self.panel.years {
             let places = (year..after.len()).step_by(self.panel.years);
-            let change: Lanes = places.clone().map(|i| after[i] - self.remainders[i]).sum();
+            let change: Lanes =
+                places.clone().map(|i| after[i] - self.remainders[i] + gains[i]).sum();
             if self.decide(change.total(), rng, tally) {
                 places.for_each(|i| self.remainders[i] = after[i]);
                 years.push(year);
@@ -234,7 +250,7 @@ impl<'a> Cells<'a> {
     /// between areas and years.
     pub fn refused_area_years(
         &mut self,
-        proposal: &dyn Means,
+        (proposal, gains): (&dyn Means, &[Lanes]),
         rng: &mut Rng,
         tally: &mut Tally,
     ) -> Vec<[usize; 3]> {
@@ -244,7 +260,7 @@ impl<'a> Cells<'a> {
             for year in 0..years {
                 let i = block * years + year;
                 let (before, after) = (self.remainders[i].0[lane], &mut after[i].0[lane]);
-                if !self.decide(*after - before, rng, tally) {
+                if !self.decide(*after - before + gains[i].0[lane], rng, tally) {
                     *after = before;
                     refused.push([block, year, lane]);
                 }
@@ -252,6 +268,11 @@ impl<'a> Cells<'a> {
         }
         self.remainders = after;
         refused
+    }
+
+    /// The log rates of each block.
+    pub fn all_log_rates(&self, means: &dyn Means) -> Vec<Vec<Lanes>> {
+        self.panel.share_out(0..self.panel.blocks(), |block| self.log_rates(means, block))
     }
 
     /// The log rates of a block, by year and then row.

@@ -14,8 +14,8 @@ pub struct Layout {
     pub colours: Vec<Range<usize>>,
     /// Each area's block and lane.
     pub places: Vec<(usize, usize)>,
-    /// For each block: a lane, and the block and lane of one of its neighbours.
-    links: Vec<Vec<[usize; 3]>>,
+    /// For each block: the block and lane of each lane's neighbours.
+    links: Vec<[Vec<(usize, usize)>; WIDTH]>,
     /// By block: one in the lanes that hold an area. The others keep effects of zero.
     pub present: Vec<Lanes>,
     /// By block: the number of neighbours.
@@ -44,6 +44,22 @@ fn colour(graph: &Graph) -> Vec<Vec<usize>> {
     colours
 }
 
+/// Writes the sums of the first `N` of each block's `count` fields over some `places`.
+#[inline(always)]
+fn sum_lane<const N: usize>(
+    fields: &[Lanes],
+    count: usize,
+    places: &[(usize, usize)],
+    (out, lane): (&mut [Lanes; N], usize),
+) {
+    let mut sums = [0.0; N];
+    for &(block, at) in places {
+        let own = &fields[block * count..][..N];
+        (0..N).for_each(|k| sums[k] += own[k].0[at % WIDTH]);
+    }
+    (0..N).for_each(|k| out[k].0[lane % WIDTH] = sums[k]);
+}
+
 impl Layout {
     pub fn new(graph: &Graph) -> Self {
         let (mut members, mut colours) = (Vec::<Vec<usize>>::new(), Vec::new());
@@ -55,11 +71,11 @@ impl Layout {
         for (block, areas) in members.iter().enumerate() {
             areas.iter().enumerate().for_each(|(lane, &area)| places[area] = (block, lane));
         }
-        let mut links = vec![Vec::new(); members.len()];
+        let mut links = vec![<[_; WIDTH]>::default(); members.len()];
         let (mut present, mut degree) = (Lanes::zeros(members.len()), Lanes::zeros(members.len()));
         for (area, &(block, lane)) in places.iter().enumerate() {
             let others = graph.neighbours(area).iter().map(|&other| places[other as usize]);
-            links[block].extend(others.map(|(from, at)| [lane, from, at]));
+            links[block][lane] = others.collect();
             present[block].0[lane] = 1.0;
             degree[block].0[lane] = graph.degree(area) as f64;
         }
@@ -85,11 +101,15 @@ impl Layout {
 
     /// Sums `fields` over each area's neighbours. Each block has `out.len()` fields.
     pub fn sum_neighbours(&self, fields: &[Lanes], block: usize, out: &mut [Lanes]) {
-        out.fill(Lanes::ZERO);
         let count = out.len();
-        for &[lane, from, at] in &self.links[block] {
-            for (sum, field) in out.iter_mut().zip(&fields[from * count..]) {
-                sum.0[lane % WIDTH] += field.0[at % WIDTH];
+        for (lane, others) in self.links[block].iter().enumerate() {
+            // A few fields at a time, whose sums stay in registers.
+            let (runs, rest) = out.as_chunks_mut::<4>();
+            for (i, out) in runs.iter_mut().enumerate() {
+                sum_lane(&fields[4 * i..], count, others, (out, lane));
+            }
+            for (i, out) in (count - rest.len()..).zip(rest) {
+                sum_lane(&fields[i..], count, others, (std::array::from_mut(out), lane));
             }
         }
     }

@@ -32,12 +32,17 @@ mod patterns;
 mod regression;
 mod shared {
     pub mod areas;
+    pub mod axes;
     pub mod broad_completeness;
     pub mod covariance;
+    pub mod fields;
     pub mod level;
     pub mod local_completeness;
     pub mod passing;
-    pub mod patterns;
+    pub mod response;
+    pub mod rho;
+    pub mod scales;
+    pub mod veil;
 }
 mod state;
 mod term;

@@ -1,7 +1,8 @@
 //! One layer with its data: each term's design, and what it works out once for all the chains.
 
 use super::panel::{Columns, Panel};
-use super::shared::patterns::MapPatterns;
+use super::shared::fields::OrderedTraits;
+use super::shared::veil::{VeilModel, veiled_ages};
 use super::terms::common::{CommonDesign, CommonModel};
 use super::terms::completeness::{CompletenessDesign, CompletenessModel};
 use super::terms::covariates::{CovariatesDesign, CovariatesModel};
@@ -46,7 +47,11 @@ pub struct Spacetime {
     pub(super) shocks: Option<ShocksModel>,
     pub(super) completeness: Option<CompletenessModel>,
     pub(super) sigma_age: Prior,
-    pub(super) patterns: MapPatterns,
+    pub(super) ordered_traits: OrderedTraits,
+    /// The moves that factor the map are made once in so many sweeps, which is more than one only
+    /// where its factor would dwarf the cells.
+    pub(super) factoring_period: usize,
+    pub(super) veil: Option<VeilModel>,
 }
 
 impl Spacetime {
@@ -56,8 +61,8 @@ impl Spacetime {
         let similar = SimilarModel::new(design.similar, &panel)?;
         let common = CommonModel::new(design.common, &panel)?;
         let completeness = design.completeness.map(|x| CompletenessModel::new(x, &panel, &common));
+        let work = panel.cells.vectors() + 10 * panel.effects * panel.blocks();
         Ok(Self {
-            common,
             completeness: completeness.transpose()?,
             covariates: CovariatesModel::new(design.covariates, &panel, &similar)?,
             outliers: design.outliers.map(|x| x.checked(&panel)).transpose()?,
@@ -69,7 +74,10 @@ impl Spacetime {
             passing: design.passing,
             shocks: design.shocks.map(|x| ShocksModel::new(x, &panel)).transpose()?,
             sigma_age: design.sigma_age,
-            patterns: MapPatterns::new(&panel, &lasting, &similar)?,
+            ordered_traits: OrderedTraits::new(&lasting, &similar),
+            factoring_period: 1 + lasting.determinant.elimination.work() / (100 * work),
+            veil: VeilModel::new(&veiled_ages(&counts, panel.ages), &panel, &common)?,
+            common,
             lasting,
             similar,
             panel,

@@ -63,15 +63,6 @@ impl Patterns {
         MatRef::from_column_major_slice(values, self.blocks * WIDTH, self.count())
     }
 
-    /// Each pattern's mean square under `weights` of the areas.
-    pub fn mean_squares(&self, weights: &[Lanes]) -> Vec<f64> {
-        let weights = Lanes::flat(weights);
-        let sum = |m: usize| -> f64 {
-            Lanes::flat(self.pattern(m)).iter().zip(weights).map(|(x, w)| x * x * w).sum()
-        };
-        (0..self.count()).map(|m| sum(m) / weights.iter().sum::<f64>()).collect()
-    }
-
     /// The patterns' cross-products under `weights` of the areas.
     pub fn gram(&self, weights: &[Lanes], isa: Isa) -> Vec<f64> {
         let count = self.count();

@@ -1,11 +1,6 @@
 //! Small reversible updates that several terms use.
 
-use faer::linalg::triangular_solve::{
-    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
-};
-use faer::{MatMut, Par};
-
-use super::algebra::cholesky;
+use super::algebra::{cholesky, divide_by_factor};
 use crate::prior::Prior;
 use crate::random::{Rng, normal, uniform};
 use crate::slice::{slice_sample, slice_sample_within};
@@ -140,22 +135,6 @@ pub fn update_share(
     slice_sample_within(rng, from, (0.0, 1.0), density).0
 }
 
-/// The same on its log odds, which takes fewer tries where it is pressed against zero or one.
-pub fn update_odds(
-    rng: &mut Rng,
-    prior: &Prior,
-    share: f64,
-    mut log_likelihood: impl FnMut(f64) -> f64,
-) -> f64 {
-    let share_of = |x: f64| 1.0 / (1.0 + (-x).exp());
-    let mut density = |share: f64| match prior.log_density(share) + (share * (1.0 - share)).ln() {
-        log_prior if log_prior.is_finite() => log_prior + log_likelihood(share),
-        _ => f64::NEG_INFINITY,
-    };
-    let from = ((share / (1.0 - share)).ln(), density(share));
-    share_of(slice_sample(rng, from, 2.0, |x| density(share_of(x))).0)
-}
-
 /// The change in a normal vector under a `step`, given the lower triangle of its `precision` (by
 /// columns) and the `gradient` of its log density. `None` if the precision cannot be factored.
 pub fn gaussian_change(
@@ -164,14 +143,9 @@ pub fn gaussian_change(
     mut gradient: Vec<f64>,
     step: Step,
 ) -> Option<Vec<f64>> {
-    let n = gradient.len();
-    cholesky(precision, n)?;
-    let factor = MatMut::from_column_major_slice_mut(precision, n, n);
-    let mut change = MatMut::from_column_major_slice_mut(&mut gradient, n, 1);
-    solve_lower_triangular_in_place(factor.as_ref(), change.as_mut(), Par::Seq);
-    for i in 0..n {
-        change[(i, 0)] = (1.0 - step.keep) * change[(i, 0)] + step.fresh * normal(rng);
-    }
-    solve_upper_triangular_in_place(factor.as_ref().transpose(), change, Par::Seq);
+    cholesky(precision, gradient.len())?;
+    divide_by_factor(precision, &mut gradient, |change| {
+        change.iter_mut().for_each(|x| *x = (1.0 - step.keep) * *x + step.fresh * normal(rng));
+    });
     Some(gradient)
 }

@@ -24,7 +24,7 @@ pub struct Latent<'a> {
     pub totals: &'a Totals,
     /// These two go by member.
     pub counts: Vec<f64>,
-    pub(super) expected: Vec<f64>,
+    pub expected: Vec<f64>,
     /// The members, in `blocks` that are drawn together. Each runs from its smallest share.
     order: Vec<usize>,
     blocks: Vec<Range<usize>>,
@@ -68,12 +68,17 @@ impl<'a> Latent<'a> {
 
     /// Takes the chain's rates, and deals the members of large totals into new blocks.
     pub fn read(&mut self, log_rate: impl Fn(At) -> f64, rng: &mut Rng) {
-        for (expected, member) in self.expected.iter_mut().zip(&self.totals.members) {
-            *expected = member.seen.exposure * log_rate(member.at).clamp(-200.0, 200.0).exp();
-        }
+        self.follow(log_rate);
         if !self.divided.is_empty() {
             self.divided.iter().for_each(|run| self.order[run.clone()].shuffle(rng));
             self.blocks.iter().for_each(|block| self.order[block.clone()].sort_unstable());
+        }
+    }
+
+    /// Takes the chain's rates again, after a move.
+    pub fn follow(&mut self, log_rate: impl Fn(At) -> f64) {
+        for (expected, member) in self.expected.iter_mut().zip(&self.totals.members) {
+            *expected = member.seen.exposure * log_rate(member.at).clamp(-200.0, 200.0).exp();
         }
     }
 
@@ -94,7 +99,7 @@ impl<'a> Latent<'a> {
     /// member that ends a run is a pool by itself. So the pools can be told from their sums, and
     /// conditioning on just those is valid. Each is one Poisson count, which says next to nothing
     /// about the rates of its smallest cells.
-    pub(super) fn each_pool(&self, mut visit: impl FnMut(&[usize], f64)) {
+    pub fn each_pool(&self, mut visit: impl FnMut(&[usize], f64)) {
         for block in self.blocks.iter().map(|block| &self.order[block.clone()]) {
             let (mut first, mut sum, mut room) = (0, 0.0, f64::INFINITY);
             for (k, &i) in block.iter().enumerate() {

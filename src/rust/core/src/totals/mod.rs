@@ -14,7 +14,7 @@ pub(crate) mod tests;
 use std::ops::Range;
 
 pub use latent::{Host, Latent};
-pub use shift::{Quadratic, Shifter};
+pub use shift::Shifter;
 pub use split::Split;
 pub use stretch::Stretcher;
 

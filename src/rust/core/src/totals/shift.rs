@@ -1,23 +1,12 @@
 //! A move of the log rates of all areas alike, given only the sums of the latent counts'
 //! [pools](Latent::each_pool).
 
-use faer::linalg::triangular_solve::{
-    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
-};
-use faer::{Col, ColRef, Mat, Par, Side};
+use faer::{Col, ColRef, Mat};
 
 use super::{At, Latent};
+use crate::hamiltonian::{Dynamics, Quadratic};
 use crate::likelihood::Family;
-use crate::mcmc::Tally;
-use crate::random::{Rng, accept, normal, uniform};
-
-const MOST_STEPS: f64 = 8.0;
-
-/// The log prior of a step along the directions: its gradient at zero, and its precision.
-pub struct Quadratic {
-    pub gradient: Col<f64>,
-    pub precision: Mat<f64>,
-}
+use crate::random::Rng;
 
 /// The likelihood of a change to the surface of rows by years.
 struct Pools {
@@ -104,16 +93,12 @@ pub struct Shifter {
     directions: Mat<f64>,
     /// Taken at the first move, and then frozen.
     information: Option<Mat<f64>>,
-    /// The length of a leapfrog step.
-    step: f64,
-    /// The last decision, if the step has not been tuned to it.
-    accepted: Option<bool>,
-    pub tally: Tally,
+    pub dynamics: Dynamics,
 }
 
 impl Shifter {
     pub fn new(directions: Mat<f64>) -> Self {
-        Self { directions, information: None, step: 0.5, accepted: None, tally: Tally::default() }
+        Self { directions, information: None, dynamics: Dynamics::default() }
     }
 
     /// Takes the information now, unless that has been done.
@@ -126,14 +111,7 @@ impl Shifter {
 
     /// Has the information taken afresh.
     pub fn refit(&mut self) {
-        (self.information, self.tally) = (None, Tally::default());
-    }
-
-    /// For the warm-up: aims to have three moves in four accepted.
-    pub fn tune(&mut self) {
-        if let Some(accepted) = self.accepted.take() {
-            self.step = (self.step * if accepted { 1.04 } else { 0.88 }).clamp(0.02, 0.8);
-        }
+        (self.information, self.dynamics.tally) = Default::default();
     }
 
     /// If the move is accepted, gives the step along each direction and the change in the surface,
@@ -148,39 +126,11 @@ impl Shifter {
     ) -> Option<(Col<f64>, Col<f64>)> {
         self.prepare(latent, &log_rate, rng);
         let pools = Pools::new(latent, log_rate, rng);
-        let factor = (self.information.as_ref()? + &prior.precision).llt(Side::Lower).ok()?;
-        // The log posterior, and its gradient in the coordinates that the factor whitens.
-        let at = |x: &Col<f64>| {
-            let (likelihood, gradient) = pools.at((&self.directions * x).as_ref());
-            let pull = &prior.precision * x;
-            let log_prior = x.transpose() * (&prior.gradient - 0.5 * &pull);
-            let mut force = self.directions.transpose() * gradient + &prior.gradient - pull;
-            solve_lower_triangular_in_place(factor.L(), force.as_mat_mut(), Par::Seq);
-            (likelihood + log_prior, force)
+        let mut likelihood = |x: &Col<f64>| {
+            let (value, gradient) = pools.at((&self.directions * x).as_ref());
+            (value, self.directions.transpose() * gradient)
         };
-        let size = self.directions.ncols();
-        let (mut x, mut momentum) = (Col::zeros(size), Col::from_fn(size, |_| normal(rng)));
-        let (mut value, mut force) = at(&x);
-        let before = value - 0.5 * momentum.squared_norm_l2();
-        // Now and then short steps, which can leave a place where the likelihood is steep.
-        let chance = uniform(rng);
-        let step = self.step * if chance < 0.1 { 0.2 + 5.0 * chance } else { 0.8 + 0.4 * chance };
-        for _ in 0..(1.5 / self.step).round().min(MOST_STEPS) as usize {
-            momentum += 0.5 * step * &force;
-            let mut velocity = momentum.clone();
-            solve_upper_triangular_in_place(
-                factor.L().transpose(),
-                velocity.as_mat_mut(),
-                Par::Seq,
-            );
-            x += step * velocity;
-            (value, force) = at(&x);
-            momentum += 0.5 * step * &force;
-        }
-        let gain = value - 0.5 * momentum.squared_norm_l2() - before;
-        if !*self.accepted.insert(self.tally.count(gain.is_finite() && accept(rng, gain))) {
-            return None;
-        }
+        let x = self.dynamics.propose((prior, self.information.as_ref()?), &mut likelihood, rng)?;
         let change = &self.directions * &x;
         let factors = Vec::from_iter(change.iter().map(|x| x.exp()));
         for (expected, member) in latent.expected.iter_mut().zip(&latent.totals.members) {

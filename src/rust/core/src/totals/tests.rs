@@ -6,8 +6,9 @@ use rand::RngExt;
 use rand_distr::Poisson;
 use statrs::function::gamma::ln_gamma;
 
-use super::{At, Latent, Quadratic, Shifter, Split, Totals};
+use super::{At, Latent, Shifter, Split, Totals};
 use crate::geweke::{PASS, largest_z};
+use crate::hamiltonian::Quadratic;
 use crate::likelihood::{Counts, Observation, Sums};
 use crate::random::{Rng, normal, stream, uniform};
 

@@ -45,7 +45,7 @@ impl<'a> Joint<'a> {
             return;
         };
         hidden.update(&mut self.layers, &mut self.rng);
-        hidden.shifter.iter_mut().filter(|_| self.layers[0].tuning).for_each(|x| x.tune());
+        hidden.shifter.iter_mut().filter(|_| self.layers[0].tuning).for_each(|x| x.dynamics.tune());
     }
 
     /// Must follow each layer's [`Sampler::sum_rows`].
@@ -135,7 +135,7 @@ impl Chain for Joint<'_> {
             all.extend(["factors", "loadings"].into_iter().zip(self.tallies));
         }
         let shifter = self.hidden.as_ref().and_then(|hidden| hidden.shifter.as_ref());
-        all.extend(shifter.map(|x| ("totals", x.tally)));
+        all.extend(shifter.map(|x| ("totals", x.dynamics.tally)));
         all.into_iter().map(|(name, tally)| (name, tally.rate())).collect()
     }
 }

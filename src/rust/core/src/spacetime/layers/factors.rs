@@ -8,13 +8,12 @@ use faer::{Mat, MatRef, Par, Side};
 
 use super::loadings::Loadings;
 use crate::Result;
-use crate::dispatch;
 use crate::error::require;
 use crate::prior::Prior;
 use crate::random::{Rng, normal};
 use crate::simd::{Isa, Lanes};
 use crate::slice::slice_sample;
-use crate::spacetime::algebra::{Matrix, add_scaled, cross_products, dot};
+use crate::spacetime::algebra::{add_scaled, cross_products, dot, mix};
 use crate::spacetime::chain::Sampler;
 use crate::spacetime::panel::Panel;
 use crate::spacetime::regression::Regression;
@@ -47,17 +46,6 @@ pub struct Factors<'a> {
     pub fields: Vec<Lanes>,
     pub loadings: Loadings<'a>,
     pub isa: Isa,
-}
-
-/// The `fields` of each block times a `matrix`, which has a row for each of them.
-pub fn mix(fields: &[Lanes], matrix: MatRef<f64>, isa: Isa) -> Vec<Lanes> {
-    let (from, to) = matrix.shape();
-    let (packed, mut out) =
-        (Matrix::new(from, to, |i, j| matrix[(i, j)]), Lanes::zeros(fields.len() / from * to));
-    dispatch!(isa, V => for (block, out) in fields.chunks(from).zip(out.chunks_mut(to)) {
-        packed.times::<V>(block, 1, out);
-    });
-    out
 }
 
 impl<'a> Factors<'a> {
@@ -173,7 +161,7 @@ impl<'a> Factors<'a> {
         let axes = whiten * eigen.U();
         let mut change = mix(&gradient, axes.as_ref(), self.isa);
         let elimination = &layers[0].model.lasting.determinant.elimination;
-        let places = || elimination.order.iter().map(|&area| layout.places[area]);
+        let places = || layers[0].model.lasting.places.iter().copied();
         for axis in 0..count {
             let weight = eigen.S()[axis].max(0.0);
             let diagonal = |area| 1.0 + weight * elimination.graph.degree(area) as f64;

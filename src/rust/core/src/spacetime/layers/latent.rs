@@ -2,14 +2,16 @@
 
 use faer::{Col, Mat};
 
+use crate::hamiltonian::Quadratic;
 use crate::order::sort_by_number;
 use crate::random::Rng;
-use crate::simd::Lanes;
+use crate::simd::{Lanes, WIDTH};
 use crate::spacetime::cells::Cells;
 use crate::spacetime::chain::{Sampler, each_layer};
 use crate::spacetime::model::Spacetime;
 use crate::spacetime::panel::Panel;
-use crate::totals::{At, Host, Latent, Quadratic, Shifter, Totals};
+use crate::spacetime::shared::veil::{Pooled, PooledCell};
+use crate::totals::{At, Host, Latent, Shifter, Totals};
 
 /// The most coefficients of the common surfaces that move with the counts summed out.
 const MOST_SHIFTED: usize = 200;
@@ -22,6 +24,8 @@ pub struct Hidden<'a> {
     shifted: Vec<(usize, usize)>,
     /// By layer: the surface's usual gradients, less the cells' [`surplus`].
     usual: Vec<Vec<f64>>,
+    /// Since the approximation was fitted.
+    updates: usize,
 }
 
 /// By year, then row: the cells' deaths less their weights, with `u` integrated out. The gradient
@@ -53,6 +57,56 @@ struct View<'a, 'b> {
     layers: &'a mut [Sampler<'b>],
     /// By place, then block, then layer.
     etas: Vec<Vec<Vec<Lanes>>>,
+}
+
+/// For each layer: its cells that are in pools with deaths, and the number of each such pool.
+pub fn pooled(latent: &Latent, panel: &Panel, layers: usize) -> Vec<(Pooled, Vec<usize>)> {
+    let (mut all, mut number) =
+        (Vec::from_iter((0..layers).map(|_| (Pooled::default(), Vec::new()))), 0);
+    latent.each_pool(|members, deaths| {
+        if members.len() < 2 || deaths == 0.0 {
+            return;
+        }
+        for &i in members {
+            let [layer, block, place, lane] = locate(panel, latent.totals.members[i].at);
+            let at = (block * panel.rows * panel.years + place) * WIDTH + lane;
+            all[layer].0.cells.push(PooledCell {
+                at,
+                deaths: latent.counts[i],
+                expected: latent.expected[i],
+            });
+        }
+        let expected = members.iter().map(|&i| latent.expected[i]).sum();
+        for (Pooled { cells, pools }, numbers) in &mut all {
+            if cells.len() > pools.last().map_or(0, |pool| pool.0) {
+                pools.push((cells.len(), deaths, expected));
+                numbers.push(number);
+            }
+        }
+        number += 1;
+    });
+    all
+}
+
+impl View<'_, '_> {
+    /// Each layer's move at its hidden ages, with the counts in pools summed out.
+    fn move_veils(&mut self, latent: &mut Latent, rng: &mut Rng) {
+        let all = pooled(latent, self.panel, self.layers.len());
+        let count = all.iter().filter_map(|x| x.1.last()).max().map_or(0, |last| last + 1);
+        // What the layers that have moved added to each pool's expected deaths.
+        let mut added = vec![0.0; count];
+        for (((mut pooled, numbers), layer), etas) in
+            all.into_iter().zip(&mut *self.layers).zip(&mut self.etas)
+        {
+            let Sampler { veil: Some(veil), state, cells, .. } = layer else { continue };
+            pooled.pools.iter_mut().zip(&numbers).for_each(|(pool, &i)| pool.2 += added[i]);
+            let Some(change) = veil.update((state, cells), (etas, &pooled), rng) else { continue };
+            for ((cells, ..), i) in pooled.each().zip(numbers) {
+                added[i] += cells.iter().map(|x| x.expected * change[x.at].exp_m1()).sum::<f64>();
+            }
+        }
+        latent.follow(|at| self.log_rate(at));
+    }
 }
 
 impl Host for View<'_, '_> {
@@ -101,6 +155,7 @@ impl<'a> Hidden<'a> {
             shifter: (!held.is_empty()).then(|| Shifter::new(directions)),
             shifted: held.into_iter().map(|x| x.1).collect(),
             usual: vec![vec![0.0; size]; layers.len()],
+            updates: 0,
         }
     }
 
@@ -108,12 +163,17 @@ impl<'a> Hidden<'a> {
     /// counts.
     pub fn update(&mut self, layers: &mut [Sampler], rng: &mut Rng) {
         let (panel, shifted, count) = (layers[0].state.panel, &self.shifted, layers.len());
-        let etas = each_layer(layers, |_, Sampler { cells, state, .. }| {
-            panel.share_out(0..panel.blocks(), |block| cells.log_rates(state, block))
-        });
+        let etas = each_layer(layers, |_, Sampler { cells, state, .. }| cells.all_log_rates(state));
         let mut view = View { panel, layers, etas };
         self.latent.read(|at| view.log_rate(at), rng);
-        let shift = self.shifter.as_mut().and_then(|shifter| {
+        // The two moves take turns. That of the hidden ages reads the counts that were last written.
+        self.updates += 1;
+        let of_veils =
+            self.updates.is_multiple_of(2) && view.layers.iter().any(|x| x.veil.is_some());
+        if of_veils {
+            view.move_veils(&mut self.latent, rng);
+        }
+        let shift = self.shifter.as_mut().filter(|_| !of_veils).and_then(|shifter| {
             let (mut gradient, mut precision) =
                 (Col::zeros(shifted.len()), Mat::zeros(shifted.len(), shifted.len()));
             for (j, &(layer, i)) in shifted.iter().enumerate() {
@@ -160,6 +220,7 @@ impl<'a> Hidden<'a> {
                 surplus(cells).zip(&cells.usual_gradients).map(|(x, usual)| usual - x).collect();
         }
         self.latent.refitted();
+        self.updates = 0;
         self.shifter.iter_mut().for_each(Shifter::refit);
     }
 }

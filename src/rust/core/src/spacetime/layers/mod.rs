@@ -6,7 +6,7 @@
 
 pub mod chain;
 pub mod factors;
-mod latent;
+pub mod latent;
 mod loadings;
 pub mod model;
 mod moves;

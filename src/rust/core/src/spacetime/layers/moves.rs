@@ -4,19 +4,18 @@
 
 use std::ops::Range;
 
-use super::factors::{Factors, mix};
+use super::factors::Factors;
 use crate::dispatch;
 use crate::mcmc::Tally;
 use crate::random::{LaneRng, Rng};
 use crate::simd::cholesky::{factorise, packed, triangle};
 use crate::simd::{Lanes, Vector, WIDTH};
 use crate::spacetime::algebra::{
-    add_product, add_scaled, add_where, divide_by_lower, divide_by_upper, dot_lanes, set_where,
-    total,
+    add_product, add_scaled, add_where, divide_by_lower, divide_by_upper, dot_lanes, mix, total,
 };
 use crate::spacetime::chain::{Sampler, each_layer};
 use crate::spacetime::regression::Regression;
-use crate::spacetime::term::Means;
+use crate::spacetime::shared::response::Response;
 use crate::spacetime::terms::lasting::Conditional;
 use crate::spacetime::updates::Step;
 
@@ -74,41 +73,27 @@ struct Proposal {
     /// The changes in the part from the factors, and in its own effects.
     shared: Vec<Lanes>,
     own: Vec<Lanes>,
-    v: Vec<Lanes>,
-    remainders: Vec<Lanes>,
+    response: Response,
 }
 
 impl Proposal {
     fn new(layer: &mut Sampler, block: usize, shared: Vec<Lanes>, own: Vec<Lanes>) -> Self {
-        let (state, area) = (&layer.state, &mut layer.areas[block]);
-        let (mut effects, moved) = (state.areas(block), area.moved.clone());
-        for change in [&shared, &own] {
-            add_scaled(&mut area.moved, change, 1.0);
-            add_scaled(&mut effects.lasting, change, 1.0);
-        }
-        let mut v = state.passing.block(block).to_vec();
-        add_scaled(effects.yearly(0), &v, -1.0);
+        let (state, area, changes) = (&layer.state, &mut layer.areas[block], [&shared[..], &own]);
+        let (moved, mut v) = (area.moved.clone(), state.passing.block(block).to_vec());
+        changes.iter().for_each(|change| add_scaled(&mut area.moved, change, 1.0));
         dispatch!(layer.cells.isa, V => area.rebuild::<V>(&mut v));
-        add_scaled(effects.yearly(0), &v, 1.0);
         area.moved = moved;
-        let remainders = layer.cells.block_remainders(state.common(), block, &effects);
-        Self { shared, own, v, remainders }
-    }
-
-    fn gain(&self, layer: &Sampler, block: usize) -> Lanes {
-        let before = &layer.cells.remainders[block * self.v.len()..];
-        self.remainders.iter().zip(before).map(|(&after, &before)| after - before).sum()
+        let response = Response::new((block, area), (state, &layer.cells), &changes, (v, None));
+        Self { shared, own, response }
     }
 
     fn take(&self, layer: &mut Sampler, block: usize, accepted: [bool; WIDTH]) {
-        let (state, effects, years) =
-            (&mut layer.state, block * self.own.len(), block * self.v.len());
+        let (state, effects) = (&mut layer.state, block * self.own.len());
         add_where(&mut state.factors.fields[effects..], &self.shared, accepted);
         add_where(&mut state.lasting.fields[effects..], &self.own, accepted);
         add_where(&mut layer.areas[block].moved, &self.shared, accepted);
         add_where(&mut layer.areas[block].moved, &self.own, accepted);
-        set_where(&mut state.passing.v[years..], &self.v, accepted);
-        set_where(&mut layer.cells.remainders[years..], &self.remainders, accepted);
+        self.response.take((state, &mut layer.cells), accepted);
     }
 }
 
@@ -165,8 +150,11 @@ impl Factors<'_> {
                 Vec::from_iter(colour.clone().enumerate().map(of_block))
             });
             for (at, block) in colour.clone().enumerate() {
-                let gain: Lanes =
-                    proposals.iter().zip(&*layers).map(|(x, layer)| x[at].gain(layer, block)).sum();
+                let gain: Lanes = proposals
+                    .iter()
+                    .zip(&*layers)
+                    .map(|(x, layer)| x[at].response.gain(&layer.cells))
+                    .sum();
                 let accepted = layers[0].cells.accepted_areas(block, gain, rng, tally);
                 add_where(&mut self.fields[block * count..], &changes[at], accepted);
                 for (x, layer) in proposals.iter().zip(&mut *layers) {
@@ -235,7 +223,7 @@ impl Factors<'_> {
             };
             Vec::from_iter(change.chunks(effects).enumerate().map(of_block))
         });
-        let after: f64 = proposals.iter().flatten().map(|x| total(&x.remainders)).sum();
+        let after: f64 = proposals.iter().flatten().map(|x| total(&x.response.remainders)).sum();
         let before: f64 = layers.iter().map(|layer| total(&layer.cells.remainders)).sum();
         let accepted = layers[0].cells.decide(after - before, rng, tally);
         if accepted {

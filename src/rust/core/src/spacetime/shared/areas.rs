@@ -3,6 +3,7 @@
 //! place of the passing effects.
 
 use super::local_completeness::{Drawn, Local};
+use super::response::Response;
 use crate::dispatch;
 use crate::mcmc::Tally;
 use crate::random::{LaneRng, Rng, fork};
@@ -16,15 +17,23 @@ use crate::spacetime::term::Means;
 use crate::spacetime::terms::lasting::Conditional;
 use crate::spacetime::updates::Step;
 
-/// Sets each block's likelihood from the current state.
-pub fn sum_years(areas: &mut [AreaLikelihood], likelihood: &AreaYears, state: &State) {
-    let (panel, band) = (state.panel, state.passing.band());
+/// Sets each block's likelihood from the current state. The local shocks are integrated out, or
+/// else `held`.
+pub fn sum_years(areas: &mut [AreaLikelihood], likelihood: &AreaYears, state: &State, held: bool) {
+    let (panel, band, shocks) =
+        (state.panel, state.passing.band(), state.shocks.as_ref().filter(|_| !held));
     panel.share_out(areas.iter_mut().enumerate(), |(block, area)| {
         let (mut effects, v) = (state.areas(block), state.passing.block(block));
         add_scaled(effects.yearly(0), v, -1.0);
-        let gradients = likelihood.gradients(block, &effects, panel.profiles);
+        let mut gradients = likelihood.gradients(block, &effects, panel.profiles);
+        let mut precisions =
+            Vec::from_iter((0..panel.years).map(|year| likelihood.precision(block, year))).concat();
+        area.shock_falls.clear();
         dispatch!(likelihood.isa, V => {
-            area.sum::<V>((likelihood, block), &gradients, state.covariates.block(block));
+            if let Some(shocks) = shocks {
+                area.shock_falls = shocks.integrate::<V>(block, &mut gradients, &mut precisions);
+            }
+            area.sum::<V>(panel, (&gradients, &precisions), state.covariates.block(block));
             area.eliminate::<V>(&band);
             area.standardise::<V>(v);
         });
@@ -37,9 +46,8 @@ struct Proposal {
     own: Vec<Lanes>,
     /// The outliers' variances, and the change in their effects.
     outliers: Option<(Lanes, Vec<Lanes>)>,
-    v: Vec<Lanes>,
     shares: Option<Drawn>,
-    remainders: Vec<Lanes>,
+    response: Response,
     /// What its likelihood held before.
     moved: Vec<Lanes>,
     standardised: Vec<Lanes>,
@@ -59,28 +67,22 @@ fn propose(
     let outliers = outliers.map(|term| term.draw((block, area), &mut conditional, &mut rng, isa));
     let own = conditional.draw(&present, step, &mut rng, isa).to_vec();
 
-    let (moved, standardised, mut effects) =
-        (area.moved.clone(), area.standardised.clone(), state.areas(block));
-    for change in [&own].into_iter().chain(outliers.as_ref().map(|x| &x.1)) {
-        add_scaled(&mut area.moved, change, 1.0);
-        add_scaled(&mut effects.lasting, change, 1.0);
-    }
+    let (moved, standardised) = (area.moved.clone(), area.standardised.clone());
+    let changes = [&own[..], outliers.as_ref().map_or(&[], |x| &x.1)];
+    changes.iter().for_each(|change| add_scaled(&mut area.moved, change, 1.0));
     let shares = local.zip(state.completeness.as_ref());
     let shares = shares.map(|(local, term)| local.draw(term, (block, area), step, plain_rng));
     let mut v = state.passing.block(block).to_vec();
-    dispatch!(isa, V => if let Some(drawn) = &shares {
-        effects.cells = Some(drawn.cells.clone());
-    } else {
+    dispatch!(isa, V => if shares.is_none() {
         rng.fill_normal::<V>(&mut area.standardised);
         for (new, &old) in area.standardised.iter_mut().zip(&standardised) {
             *new = *new * present * step.fresh + old * step.keep;
         }
         area.rebuild::<V>(&mut v);
     });
-    add_scaled(effects.yearly(0), &v, 1.0);
-    add_scaled(effects.yearly(0), state.passing.block(block), -1.0);
-    let remainders = cells.block_remainders(state.common(), block, &effects);
-    Proposal { own, outliers, v, shares, remainders, moved, standardised }
+    let of_cells = shares.as_ref().map(|drawn| drawn.cells.clone());
+    let response = Response::new((block, area), (state, cells), &changes, (v, of_cells));
+    Proposal { own, outliers, shares, response, moved, standardised }
 }
 
 /// Leaves the distribution of those effects given the rest invariant.
@@ -92,16 +94,14 @@ pub fn update(
     tally: &mut Tally,
 ) {
     let (panel, precision) = (state.panel, state.lasting.covariance.precision());
-    let (effects, years) = (panel.effects, panel.years);
+    let effects = panel.effects;
     for colour in &panel.layout.colours {
         let tasks = colour.clone().zip(&mut areas[colour.clone()]).map(|task| (task, fork(rng)));
         let proposals = panel.share_out(tasks, |(task, mut rng)| {
             propose(task, (state, cells), (&precision, local.as_deref()), &mut rng)
         });
         for (block, proposal) in colour.clone().zip(proposals) {
-            let pairs = proposal.remainders.iter().zip(&cells.remainders[block * years..]);
-            let change: Lanes = pairs.map(|(&after, &before)| after - before).sum();
-            let accepted = cells.accepted_areas(block, change, rng, tally);
+            let accepted = cells.accepted_areas(block, proposal.response.gain(cells), rng, tally);
             add_where(&mut state.lasting.fields[block * effects..], &proposal.own, accepted);
             if let Some((term, (variances, change))) =
                 state.outliers.as_mut().zip(proposal.outliers)
@@ -109,8 +109,7 @@ pub fn update(
                 add_where(&mut term.fields[block * effects..], &change, accepted);
                 set_where(&mut term.variances[block..], &[variances], accepted);
             }
-            set_where(&mut state.passing.v[block * years..], &proposal.v, accepted);
-            set_where(&mut cells.remainders[block * years..], &proposal.remainders, accepted);
+            proposal.response.take((state, cells), accepted);
             if let (Some(local), Some(term), Some(drawn)) =
                 (&mut local, &mut state.completeness, &proposal.shares)
             {

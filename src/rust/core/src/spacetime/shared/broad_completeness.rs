@@ -1,8 +1,6 @@
 //! Moves of the shares of completeness against what many areas have in common. Each is reversible
 //! under the approximation.
 
-use faer::{Col, ColRef, Mat};
-
 use crate::random::Rng;
 use crate::simd::{Isa, Lanes};
 use crate::spacetime::cells::Cells;
@@ -26,9 +24,9 @@ fn cells_of<'a>(
 pub fn move_patterns(state: &mut State, cells: &Cells, step: Step, (rng, isa): (&mut Rng, Isa)) {
     let marginals = cells.marginals(state);
     let (Some(term), common) = (&mut state.completeness, &mut state.common) else { return };
-    let (model, Patterns { of_share, count, part_of, coefficients, noise }) =
+    let (model, Patterns { of_share, count, part_of, parts: directions }) =
         (term.model, &term.model.patterns);
-    let (parts, size) = (noise.ncols(), noise.ncols() + count);
+    let (parts, size) = (directions.count(), directions.count() + count);
     let (mut gradient, mut precision) = (vec![0.0; size], vec![0.0; size * size]);
     for ([slope, weight], &part) in marginals.iter().zip(part_of.iter().cycle()) {
         gradient[part] += slope.total();
@@ -51,23 +49,14 @@ pub fn move_patterns(state: &mut State, cells: &Cells, step: Step, (rng, isa): (
     // The known shares make a pattern of their own, which moves nothing.
     (parts..size).for_each(|i| precision[i * (size + 1)] = precision[i * (size + 1)].max(1e-9));
 
-    let smooth = common.smooth(isa);
-    let own_noise = Col::from_fn(smooth.len(), |place| common.surface[place] - smooth[place]);
-    let weighted =
-        Mat::from_fn(coefficients.nrows(), parts, |i, j| coefficients[(i, j)] / common.variance(i));
-    let tightness = common.sigma_noise.powi(-2);
-    let pull = weighted.transpose() * ColRef::from_slice(&common.theta)
-        + tightness * (noise.transpose() * own_noise);
-    let prior = weighted.transpose() * coefficients + tightness * (noise.transpose() * noise);
+    let prior = common.prior_along(directions, isa);
     for i in 0..parts {
-        gradient[i] -= pull[i];
-        (i..parts).for_each(|j| precision[i * size + j] += prior[(j, i)]);
+        gradient[i] += prior.gradient[i];
+        (i..parts).for_each(|j| precision[i * size + j] += prior.precision[(j, i)]);
     }
 
     let Some(change) = gaussian_change(rng, &mut precision, gradient, step) else { return };
-    let theta = coefficients * ColRef::from_slice(&change[..parts]);
-    common.theta.iter_mut().zip(theta.iter()).for_each(|(x, by)| *x += by);
-    common.surface.iter_mut().zip(part_of).for_each(|(x, &part)| *x += change[part]);
+    common.move_along(directions, &change[..parts]);
     uncertain().for_each(|share| term.values[share] += change[parts + of_share[share]]);
     term.spread();
 }

@@ -1,18 +1,19 @@
 //! Updates of the covariance that the areas' own effects share with those of similar areas, and of
 //! `rho`, which trades off against it.
 
+use super::rho;
 use crate::dispatch;
 use crate::random::Rng;
 use crate::simd::{Isa, Lanes, Vector};
-use crate::spacetime::algebra::{Matrix, dot, inner_products};
+use crate::spacetime::algebra::{Matrix, inner_products};
 use crate::spacetime::area_likelihood::AreaLikelihood;
 use crate::spacetime::terms::lasting::Lasting;
 use crate::spacetime::terms::similar::Similar;
-use crate::spacetime::updates::{Order, update_share};
+use crate::spacetime::updates::Order;
 
 /// The centred update: given the effects, so that the likelihood plays no part.
-pub fn update_given_effects(
-    (lasting, similar): (&mut Lasting, &mut Similar),
+pub fn update_given_effects<'a>(
+    (lasting, similar): (&mut Lasting<'a>, &mut Similar<'a>),
     order: Order,
     (rng, isa): (&mut Rng, Isa),
 ) {
@@ -31,47 +32,10 @@ pub fn update_given_effects(
         if k > by_row {
             lasting.covariance.update_regressions(priors, (total, rows), order, rng);
         } else if k == by_row {
-            update_rho(lasting, similar, [&plain, &rough, &traits], rng);
+            rho::update_given_effects((lasting, similar), [&plain, &rough], rng);
         } else {
             lasting.covariance.update_row_given_effects(k, priors, (&total, rows), order, rng);
         }
-    }
-}
-
-/// The scales move with `rho` so that the prior's determinant stays, which is the ridge along
-/// which the effects cannot tell them apart. The traits' scale moves against them, if it is free.
-fn update_rho(lasting: &mut Lasting, similar: &mut Similar, scatter: [&[f64]; 3], rng: &mut Rng) {
-    let (model, design, areas) =
-        (lasting.model, &lasting.model.design, lasting.panel.areas() as f64);
-    if design.rho.is_fixed() {
-        return;
-    }
-    let (precision, size) = (lasting.covariance.precision(), lasting.panel.effects as f64);
-    let [plain, rough, traits] = scatter.map(|x| dot(&precision, x));
-    let scales = Vec::from_iter((0..lasting.panel.effects).map(|k| lasting.covariance.scale(k)));
-    let (start, sigma) = (model.log_determinant(lasting.rho), similar.sigma);
-    let (of_similar, count) = (&similar.model.sigma, similar.model.traits.count() as f64);
-    let stretch =
-        |gain: f64| if design.sigma.is_fixed() { 1.0 } else { (0.5 * gain / areas).exp() };
-    lasting.rho = update_share(rng, &design.rho, lasting.rho, |new| {
-        let gain = model.log_determinant(new) - start;
-        let by = stretch(gain);
-        let normaliser = if design.sigma.is_fixed() {
-            0.5 * size * gain
-        } else {
-            scales.iter().map(|x| design.sigma.log_density(by * x) + 0.5 * gain / areas).sum()
-        };
-        let of_traits = if of_similar.is_fixed() {
-            -count * size * by.ln() - 0.5 * traits / (by * sigma).powi(2)
-        } else {
-            of_similar.log_density(sigma / by) - by.ln()
-        };
-        normaliser + of_traits - 0.5 * ((1.0 - new) * plain + new * rough) / (by * by)
-    });
-    let by = stretch(model.log_determinant(lasting.rho) - start);
-    lasting.covariance.factor.iter_mut().for_each(|x| *x *= by);
-    if !of_similar.is_fixed() {
-        similar.sigma /= by;
     }
 }
 

@@ -105,8 +105,7 @@ pub fn update(
         [own[0], own[0] - pull / precision[0]].map(|x| x / similar.sigma)
     }));
 
-    let elimination = &model.determinant.elimination;
-    let places = Vec::from_iter(elimination.order.iter().map(|&area| panel.layout.places[area]));
+    let (elimination, places) = (&model.determinant.elimination, &model.places);
     let (scale, variance, rate, rho) =
         (lasting.covariance.scale(0), passing.sigma.powi(2), exchange_rate(lasting), lasting.rho);
     let mut trial = passing.clone();

@@ -8,7 +8,9 @@ use crate::spacetime::algebra::{add_scaled, totals};
 use crate::spacetime::area_likelihood::{AreaLikelihood, Band};
 use crate::spacetime::panel::Panel;
 use crate::spacetime::term::{AreaEffects, Shifts, Term, record_each};
-use crate::spacetime::updates::{Order, start_scale, start_share, update_scale, update_share};
+use crate::spacetime::updates::{
+    Order, start_scale, start_share, update_scale, update_scale_given, update_share,
+};
 
 #[derive(Clone, Copy, Debug)]
 pub struct PassingDesign {
@@ -50,6 +52,31 @@ impl<'a> Passing<'a> {
             own + if year + 1 < years { phi * phi / innovation } else { 0.0 }
         };
         Band { diagonal: (0..years).map(diagonal).collect(), beside: -phi / innovation }
+    }
+
+    /// The centred update of the scale and the persistence, in which the likelihood plays no part.
+    pub fn update_given_effects(&mut self, rng: &mut Rng) {
+        let (years, areas) = (self.panel.years, self.panel.areas());
+        // The sums of the squares in all years and in the inner ones, and of successive products.
+        let mut sums = [Lanes::ZERO; 3];
+        for v in self.v.chunks(years) {
+            let squares: Lanes = v.iter().map(|&x| x * x).sum();
+            sums[0] += squares;
+            sums[1] += squares - v[0] * v[0] - v[years - 1] * v[years - 1];
+            sums[2] += v.windows(2).map(|x| x[0] * x[1]).sum();
+        }
+        let [all, inner, products] = sums.map(Lanes::total);
+        let squares = |phi: f64| (all + phi * (phi * inner - 2.0 * products)) / (1.0 - phi * phi);
+        self.sigma = update_scale_given(
+            rng,
+            &self.design.sigma,
+            self.sigma,
+            (areas * years, squares(self.persistence)),
+        );
+        self.persistence = update_share(rng, &self.design.persistence, self.persistence, |phi| {
+            -0.5 * ((areas * (years - 1)) as f64 * (-phi * phi).ln_1p()
+                + squares(phi) / self.sigma.powi(2))
+        });
     }
 
     /// Updates the scale and the persistence with `v` integrated out. `v` must then be rebuilt.

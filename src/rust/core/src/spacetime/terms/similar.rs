@@ -28,7 +28,7 @@ pub struct SimilarModel {
     pub sigma: Prior,
     pub traits: Patterns,
     /// The traits times the graph's Laplacian.
-    rough: Patterns,
+    pub rough: Patterns,
     /// The products of the traits with themselves and with `rough`.
     products: [Mat<f64>; 2],
 }

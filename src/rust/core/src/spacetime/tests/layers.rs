@@ -8,8 +8,8 @@ use rand_distr::{Distribution, Poisson};
 
 use super::design::*;
 use super::prior::{Truth, leroux_field};
-use super::start_at;
 use super::statistics::{read, statistics};
+use super::{hide, start_at, veiled};
 use crate::geweke::{PASS, largest_z};
 use crate::graph::{Car, ragged_graph};
 use crate::likelihood::Counts;
@@ -22,7 +22,7 @@ use crate::spacetime::layers::chain::Joint;
 use crate::spacetime::layers::factors::Factors;
 use crate::spacetime::patterns::Patterns;
 use crate::spacetime::{FactorsDesign, Layers, Spacetime};
-use crate::totals::tests::{Published, impose};
+use crate::totals::tests::Published;
 
 const LAYERS: usize = 3;
 
@@ -115,7 +115,7 @@ fn drift(believed: FactorsDesign, totals: bool, replicates: usize, moves: fn(&mu
             .map(|cell| exposure(within(cell).1).min(if totals { 1.5 } else { 6.0 })),
     );
     let (graph, each) = (ragged_graph(), of_layer(&population, 0));
-    let layer = |counts| Spacetime::new(plain(), counts, &graph).unwrap();
+    let layer = |counts: Counts| Spacetime::new(plain(), counts, &graph).unwrap();
     let blank = (0..LAYERS).map(|_| layer(Counts::new(&each, None, &each).unwrap()));
     let blank = Layers::new(blank.collect(), LAYERS, Some(design()), None).unwrap();
     largest_z(replicates, |rng: &mut Rng| {
@@ -128,15 +128,11 @@ fn drift(believed: FactorsDesign, totals: bool, replicates: usize, moves: fn(&mu
         let total = |cell: usize| (totals && cell > 40).then_some(within(cell).1);
         let published = Published::new(&deaths, &population, total, rng);
         let parts = Vec::from_iter((0..LAYERS).map(|i| published.part(|all| of_layer(all, i))));
-        let layers =
-            parts.iter().map(|part| Spacetime::new(plain(), part.counts(&each), &graph).unwrap());
+        let layers = parts.iter().map(|part| veiled(layer(part.counts(&each))));
         let counts = totals.then(|| published.counts(&population));
         let model = Layers::new(layers.collect(), LAYERS, Some(believed.clone()), counts).unwrap();
         let mut chain = draw(&model, seed).0;
-        if let Some(hidden) = &mut chain.hidden {
-            hidden.shifter.iter_mut().for_each(|x| x.prepare(&hidden.latent, |_| 0.0, rng));
-            impose(&mut hidden.latent, &deaths);
-        }
+        hide(&mut chain, &deaths, rng);
         let before = watched(&chain);
         moves(&mut chain);
         (before, watched(&chain))
@@ -178,6 +174,12 @@ fn whole_sweeps_are_exact_with_totals_over_the_layers() {
         SHIFTED.fetch_add(shifted.into(), Relaxed);
     });
     assert!(SHIFTED.load(Relaxed) > 1000);
+    assert!(z < PASS, "{z}");
+}
+
+#[test]
+fn the_hidden_ages_move_exactly_with_their_pools_summed_out() {
+    let z = drift(design(), true, 3000, |chain| (0..6).for_each(|_| chain.move_hidden()));
     assert!(z < PASS, "{z}");
 }
 

@@ -13,19 +13,30 @@ use self::prior::Truth;
 use self::statistics::{read, statistics};
 use super::cells::{Cells, Window};
 use super::chain::Sampler;
+use super::chain::areas::Update;
+use super::layers::chain::Joint;
+use super::layers::latent::pooled;
 use super::layout::Layout;
+use super::shared::veil::VeilModel;
 use super::terms::shocks::Part;
 use super::*;
 use crate::geweke::{PASS, largest_z};
 use crate::graph::ragged_graph;
 use crate::likelihood::Counts;
 use crate::prior::Prior;
-use crate::random::{normal, stream};
+use crate::random::{Rng, normal, stream};
 use crate::simd::Isa;
+use crate::totals::tests::impose;
 
 /// Changes the design, or the upper bounds of the counts, that the sampler sees.
 type Mistake = fn(&mut Design, &mut [f64]);
 type Moves = fn(&mut Sampler);
+
+/// Too few counts are hidden here for the model to veil its ages by itself.
+fn veiled(mut model: Spacetime) -> Spacetime {
+    model.veil = VeilModel::new(&[0, 1], &model.panel, &model.common).unwrap();
+    model
+}
 
 fn start_at<'a>(truth: Truth<'a>, model: &'a Spacetime, seed: u64) -> Sampler<'a> {
     let (panel, isa) = (&model.panel, Isa::best());
@@ -40,6 +51,17 @@ fn start_at<'a>(truth: Truth<'a>, model: &'a Spacetime, seed: u64) -> Sampler<'a
     }
     sampler.cells.remainders = sampler.cells.remainders_at(&sampler.state);
     sampler
+}
+
+/// Gives a chain with totals the true counts, after its moves have frozen what they need.
+fn hide(chain: &mut Joint, deaths: &[f64], rng: &mut Rng) {
+    let Some(hidden) = &mut chain.hidden else { return };
+    hidden.shifter.iter_mut().for_each(|x| x.prepare(&hidden.latent, |_| 0.0, rng));
+    let pools = pooled(&hidden.latent, chain.layers[0].state.panel, chain.layers.len());
+    for (Sampler { veil, cells, .. }, (pooled, _)) in chain.layers.iter_mut().zip(pools) {
+        veil.iter_mut().for_each(|veil| veil.prepare(cells, &pooled));
+    }
+    impose(&mut hidden.latent, deaths);
 }
 
 fn drift(design: &Design, replicates: usize, mistake: Mistake, moves: Moves) -> f64 {
@@ -61,7 +83,7 @@ fn drift(design: &Design, replicates: usize, mistake: Mistake, moves: Moves) -> 
         let (lower, mut upper, mut seen) = (bound(1.0), bound(4.0), design.clone());
         mistake(&mut seen, &mut upper);
         let counts = Counts::new(&lower, Some(&upper), &population).unwrap();
-        let model = Spacetime::new(seen, counts, &graph).unwrap();
+        let model = veiled(Spacetime::new(seen, counts, &graph).unwrap());
         let mut sampler =
             start_at(Truth::draw(design, &model, &mut stream(seed, 0, 0)), &model, seed);
         let before = statistics(&sampler, &lower);
@@ -99,7 +121,7 @@ fn the_common_move_is_exact() {
 fn the_area_moves_are_exact_with_many_rounds_and_with_one() {
     assert_exact(full(), 4000, |sampler| (0..2).for_each(|_| move_areas(sampler)));
     assert_exact(full(), 3000, |sampler| {
-        sampler.rounds = 1;
+        sampler.cautious = true;
         move_areas(sampler);
     });
 }
@@ -118,28 +140,57 @@ fn the_area_moves_are_exact_without_traits_and_with_fixed_scales() {
     }
 }
 
+fn repeat(sampler: &mut Sampler, update: Update) {
+    sampler.sum_rows();
+    for _ in 0..3 {
+        sampler.sum_years();
+        sampler.move_hyperparameters(&[update]);
+    }
+}
+
+/// Each of the `moves` is exact, and drifts when it is given its mistake.
+fn assert_tested(design: Design, replicates: usize, cases: &[(Moves, Mistake)]) {
+    for (i, &(moves, mistake)) in cases.iter().enumerate() {
+        let right = drift(&design, replicates, |_, _| {}, moves);
+        let wrong = drift(&design, replicates / 2, mistake, moves);
+        assert!(right < PASS && wrong > PASS, "case {i}: {right} {wrong}");
+    }
+}
+
 #[test]
 fn the_move_between_the_level_and_v_is_exact() {
-    let moves: Moves = |sampler| {
-        let (isa, rng) =
-            (sampler.cells.isa, &mut stream(sampler.state.lasting.rho.to_bits(), 0, 2));
+    let mistake: Mistake = |x, _| x.passing.sigma = Prior::HalfNormal { sd: 0.5 };
+    assert_tested(plain(), 10_000, &[(|x| repeat(x, Update::Level), mistake)]);
+}
+
+#[test]
+fn the_moves_with_the_own_effects_integrated_out_are_exact() {
+    let cases: [(Moves, Mistake); 3] = [
+        (
+            |x| repeat(x, Update::Rho),
+            |x, _| x.lasting.rho = Prior::Beta { shape1: 2.0, shape2: 2.5 },
+        ),
+        (|x| repeat(x, Update::Scales), |x, _| x.lasting.correlation.eta += 1.0),
+        (|x| repeat(x, Update::Fields), |x, _| x.similar.sigma = Prior::HalfNormal { sd: 1.3 }),
+    ];
+    assert_tested(full(), 5000, &cases);
+}
+
+#[test]
+fn the_moves_that_need_no_approximation_are_exact() {
+    let shocks: Moves = |sampler| {
         sampler.sum_rows();
-        for _ in 0..3 {
-            sampler.sum_years();
-            let mut state = sampler.state.clone();
-            let terms = (&mut state.lasting, &state.similar, &mut state.passing);
-            shared::level::update(terms, &mut sampler.areas, (rng, isa));
-            crate::dispatch!(isa, V => for (area, v) in sampler.areas.iter().zip(state.passing.v.chunks_mut(YEARS)) {
-                area.rebuild::<V>(v);
-            });
-            if sampler.cells.accepts(&state, 0.0, rng, &mut Default::default()) {
-                sampler.state = state;
-            }
-        }
+        [Part::Walk, Part::Jump].repeat(4).into_iter().for_each(|part| sampler.move_shocks(part));
     };
-    assert_exact(plain(), 8000, moves);
-    let z = drift(&plain(), 8000, |x, _| x.passing.sigma = Prior::HalfNormal { sd: 0.45 }, moves);
-    assert!(z > PASS, "{z}");
+    let cases: [(Moves, Mistake); 3] = [
+        (shocks, |x, _| x.shocks.as_mut().unwrap().mixture.probabilities[2] = 0.15),
+        (
+            |x| x.move_passing_scales_given_effects(),
+            |x, _| x.passing.sigma = Prior::HalfNormal { sd: 0.15 },
+        ),
+        (|x| (0..3).for_each(|_| x.move_veil()), |x, _| x.common.loadings[0] = 0.05),
+    ];
+    assert_tested(full(), 4000, &cases);
 }
 
 #[test]

@@ -4,8 +4,8 @@ use rand_distr::{Distribution, Poisson};
 
 use super::design::*;
 use super::prior::Truth;
-use super::start_at;
 use super::statistics::{read, statistics};
+use super::{hide, start_at, veiled};
 use crate::geweke::{PASS, largest_z};
 use crate::graph::ragged_graph;
 use crate::likelihood::Counts;
@@ -15,7 +15,7 @@ use crate::simd::Isa;
 use crate::spacetime::chain::Sampler;
 use crate::spacetime::layers::chain::Joint;
 use crate::spacetime::{CompletenessDesign, Design, Layers, Spacetime};
-use crate::totals::tests::{Published, impose};
+use crate::totals::tests::Published;
 
 const SDLOGS: [f64; 9] = [0.5, 0.3, 0.4, 0.0, 0.6, 0.3, 0.5, 0.2, 0.4];
 
@@ -63,7 +63,7 @@ fn drift(believed: f64, totals: bool, replicates: usize, moves: fn(&mut Joint)) 
         let total = |cell: usize| (totals && cell > 15).then_some(cell / 8);
         let published = Published::new(&deaths, &population, total, rng);
         let counts = published.counts(&population);
-        let layer = Spacetime::new(design.clone(), counts, &graph).unwrap();
+        let layer = veiled(Spacetime::new(design.clone(), counts, &graph).unwrap());
         let model = Layers::new(vec![layer], 1, None, Some(counts)).unwrap();
         let mut truth = Truth::draw(&design, &model.layers[0], &mut stream(seed, 0, 0));
         let term = truth.state.completeness.as_mut().unwrap();
@@ -71,9 +71,7 @@ fn drift(believed: f64, totals: bool, replicates: usize, moves: fn(&mut Joint)) 
         term.spread();
         let mut chain = Joint::new(&model, stream(seed, 1, 1), Isa::best());
         chain.layers[0] = start_at(truth, &model.layers[0], seed);
-        let hidden = chain.hidden.as_mut().unwrap();
-        hidden.shifter.iter_mut().for_each(|x| x.prepare(&hidden.latent, |_| 0.0, rng));
-        impose(&mut hidden.latent, &deaths);
+        hide(&mut chain, &deaths, rng);
         let before = watched(&chain.layers[0]);
         moves(&mut chain);
         (before, watched(&chain.layers[0]))

@@ -1,4 +1,5 @@
-//! What the cells say about the common surface: one Gaussian for each row and year.
+//! What the cells say about the common surface: one Gaussian for each row and year, and how the
+//! true likelihood bends away from it.
 
 use crate::dispatch;
 use crate::likelihood::Family;
@@ -17,6 +18,10 @@ pub struct SurfaceLikelihood {
     /// The part of the gradients that is the remainder's slope. As the areas spread out, their
     /// expected deaths all rise, which the approximation misses.
     pub corrections: Vec<f64>,
+    /// How far the gradients are taken from the surface's usual place.
+    distances: Vec<f64>,
+    /// There: the curvature that the approximation misses, and the expected deaths.
+    bends: Vec<[f64; 2]>,
 }
 
 /// The `size` sums to which `add` adds each block.
@@ -57,25 +62,44 @@ impl SurfaceLikelihood {
             }
             _ => common[i],
         }));
-        let mut corrections = sum_areas(cells, size, |block, sums| {
+        let remainder = sum_areas(cells, 3 * size, |block, sums| {
             let ((own, first), effects) = (cells.block(block), means.areas(block));
             dispatch!(cells.isa, V => effects.visit(panel, &usual, #[inline(always)] |place, _, mean: V| {
                 let (cell, eta) = (&own[place], own[place].eta(mean));
-                let exact = cells.counts.slope_and_weight(Family::Poisson, first + place, eta).0;
-                add_product(&mut sums[place], exact - cell.approximation.slope(eta), V::load(&cell.shrinkage));
+                let (slope, weight) = cells.counts.slope_and_weight(Family::Poisson, first + place, eta);
+                let (shrinkage, sums) = (V::load(&cell.shrinkage), &mut sums[3 * place..][..3]);
+                add_product(&mut sums[0], slope - cell.approximation.slope(eta), shrinkage);
+                add_product(&mut sums[1], weight - V::load(&cell.approximation.weight), shrinkage * shrinkage);
+                add_product(&mut sums[2], weight * shrinkage, shrinkage * shrinkage);
             }));
         });
+        let (mut corrections, bends): (Vec<_>, _) =
+            remainder.chunks(3).map(|x| (x[0], [x[1], x[2]])).unzip();
         for i in 0..size {
             let limit = if weights[i] > 1e-9 { 3.0 * weights[i].sqrt() } else { 0.0 };
             corrections[i] = corrections[i].max(-limit).min(limit);
             gradients[i] += corrections[i];
         }
-        Self { weights, gradients, corrections }
+        let distances = common.iter().zip(usual).map(|(x, usual)| x - usual).collect();
+        Self { weights, gradients, corrections, distances, bends }
     }
 
     /// Moves the place at which the gradients are taken.
     pub fn move_by(&mut self, change: &[f64]) {
-        (0..change.len()).for_each(|i| self.gradients[i] -= self.weights[i] * change[i]);
+        for (i, by) in change.iter().enumerate() {
+            self.gradients[i] -= self.weights[i] * by;
+            self.distances[i] += by;
+        }
+    }
+
+    /// The log likelihood that the Gaussian misses, if one place rose `by` so much. Where deaths are
+    /// few, this is nearly all of the remainder.
+    pub fn missed(&self, i: usize, by: f64) -> f64 {
+        let (x, [curvature, expected]) = (self.distances[i] + by, self.bends[i]);
+        if self.weights[i] <= 1e-9 {
+            return 0.0;
+        }
+        expected * (1.0 + x - x.exp()) + 0.5 * (expected - curvature) * x * x
     }
 
     /// The log likelihood of the noise's scale, if the gradients are at a noise of zero.

@@ -6,27 +6,23 @@
 //! other terms in all areas at once.
 
 mod columns;
+pub mod directions;
 pub mod likelihood;
+mod moves;
 
 use std::ops::Range;
 
 use faer::Mat;
 
 use self::columns::{Basis, Columns};
-use self::likelihood::SurfaceLikelihood;
 use crate::Result;
 use crate::error::require;
 use crate::prior::Prior;
-use crate::random::{Rng, normal};
+use crate::random::Rng;
 use crate::simd::Isa;
-use crate::spacetime::algebra::dot;
 use crate::spacetime::panel::Panel;
-use crate::spacetime::regression::Regression;
-use crate::spacetime::term::{Shifts, record_each};
-use crate::spacetime::updates::{Order, Step, gaussian_change, start_scale, update_scale};
-
-/// Updates of every scale in one proposal.
-const ROUNDS: usize = 3;
+use crate::spacetime::term::record_each;
+use crate::spacetime::updates::start_scale;
 
 #[derive(Clone, Debug)]
 pub struct CommonDesign {
@@ -99,9 +95,6 @@ impl CommonModel {
     }
 }
 
-/// The order of a proposal's parts, its step, and whether it moves the scales.
-pub type Plan = (Order, Step, bool);
-
 #[derive(Clone)]
 pub struct Common<'a> {
     panel: &'a Panel,
@@ -136,114 +129,6 @@ impl<'a> Common<'a> {
         let mut surface = Columns::new(&self.model.basis, [].iter(), isa).combine(&self.theta);
         surface.iter_mut().zip(&self.model.design.offset).for_each(|(x, offset)| *x += offset);
         surface
-    }
-
-    /// Moves reversibly under the `likelihood`. Returns the sizes of the `shifts`, which their
-    /// terms must then make, and the part of the remainder's change that it has foreseen. `None`
-    /// if the arithmetic broke down.
-    pub fn propose(
-        &mut self,
-        mut likelihood: SurfaceLikelihood,
-        shifts: &[Shifts],
-        plan @ (order, step, with_scales): Plan,
-        (rng, isa): (&mut Rng, Isa),
-    ) -> Option<(Vec<f64>, f64)> {
-        let (model, start) = (self.model, self.theta.clone());
-        let columns = Columns::new(&model.basis, shifts.iter().flat_map(|x| &x.columns), isa);
-        let less_noise =
-            Vec::from_iter(self.smooth(isa).iter().zip(&self.surface).map(|(x, all)| x - all));
-        let mut foreseen = dot(&likelihood.corrections, &less_noise);
-        likelihood.move_by(&less_noise);
-        let standardised = Vec::from_iter(less_noise.iter().enumerate().map(|(i, less)| {
-            let (mean, sd) = likelihood.conditional(i, self.sigma_noise);
-            step.keep * (-less - mean) / sd + step.fresh * normal(rng)
-        }));
-
-        let mut sizes = Vec::new();
-        for part in order.over(2) {
-            if part == 0 {
-                let shrink = |values: &[f64]| -> Vec<f64> {
-                    let pairs = values.iter().zip(&likelihood.weights);
-                    pairs.map(|(x, weight)| x / (1.0 + self.sigma_noise.powi(2) * weight)).collect()
-                };
-                let gram = columns.gram(&shrink(&likelihood.weights));
-                let gradient = columns.project(&shrink(&likelihood.gradients));
-                sizes = self.regress(Regression { gram, gradient }, shifts, plan, rng)?;
-                let change = self.theta.iter().zip(&start).map(|(new, old)| new - old);
-                let change = columns.combine(&Vec::from_iter(change.chain(sizes.clone())));
-                likelihood.move_by(&change);
-                foreseen += dot(&likelihood.corrections, &change);
-            } else if with_scales {
-                let (prior, sigma) = (&model.design.sigma_noise, self.sigma_noise);
-                self.sigma_noise = update_scale(rng, prior, sigma, |x| likelihood.marginal(x));
-            }
-        }
-        self.surface = self.smooth(isa);
-        for (i, (sum, standardised)) in self.surface.iter_mut().zip(standardised).enumerate() {
-            let (mean, sd) = likelihood.conditional(i, self.sigma_noise);
-            *sum += mean + sd * standardised;
-            foreseen += likelihood.corrections[i] * (mean + sd * standardised);
-        }
-        Some((sizes, foreseen))
-    }
-
-    /// Returns the sizes of the shifts.
-    fn regress(
-        &mut self,
-        mut regression: Regression,
-        shifts: &[Shifts],
-        (order, step, with_scales): Plan,
-        rng: &mut Rng,
-    ) -> Option<Vec<f64>> {
-        let (model, mut sizes) = (self.model, Vec::new());
-        for part in order.over(if with_scales { 2 * ROUNDS } else { 1 }) {
-            if part == 0 {
-                sizes = self.draw_together(&mut regression, shifts, step, rng)?;
-            } else if part % 2 == 0 {
-                let variance = |i| model.variance(&self.scales, i);
-                regression.draw_each(&mut self.theta, variance, (order, step), rng);
-            } else {
-                for scale in order.over(model.spans.len()) {
-                    let (span, sigma) =
-                        (model.spans[scale].clone(), std::mem::take(&mut self.scales[scale]));
-                    let loadings = &model.design.loadings[(scale + 1) * self.theta.len()..];
-                    let parts = |i| (model.variance(&self.scales, i), loadings[i]);
-                    let (values, prior) =
-                        ((span.start, &mut self.theta[span]), &model.design.scales[scale]);
-                    self.scales[scale] =
-                        regression.rescale(values, parts, (prior, sigma), false, rng);
-                }
-            }
-        }
-        Some(sizes)
-    }
-
-    fn draw_together(
-        &mut self,
-        regression: &mut Regression,
-        shifts: &[Shifts],
-        step: Step,
-        rng: &mut Rng,
-    ) -> Option<Vec<f64>> {
-        let (mut precision, mut gradient) = (regression.gram.clone(), regression.gradient.clone());
-        let (count, mut first) = (gradient.len(), self.theta.len());
-        for (i, theta) in self.theta.iter().enumerate() {
-            let prior = 1.0 / self.model.variance(&self.scales, i);
-            precision[i * count + i] += prior;
-            gradient[i] -= prior * theta;
-        }
-        for shift in shifts {
-            for (i, column) in shift.precision.chunks(shift.columns.len()).enumerate() {
-                gradient[first + i] += shift.gradient[i];
-                let sums = precision[(first + i) * count + first..].iter_mut();
-                sums.zip(column).for_each(|(sum, x)| *sum += x);
-            }
-            first += shift.columns.len();
-        }
-        let mut change = gaussian_change(rng, &mut precision, gradient, step)?;
-        change.iter().enumerate().for_each(|(column, &by)| regression.moved(column, by));
-        self.theta.iter_mut().zip(&change).for_each(|(theta, by)| *theta += by);
-        Some(change.split_off(self.theta.len()))
     }
 
     /// The `means` of the lasting effects are stored in `common`, and end `theta`.

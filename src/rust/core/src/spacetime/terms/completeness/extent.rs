@@ -3,12 +3,12 @@
 
 use std::collections::BTreeMap;
 
-use faer::linalg::solvers::Solve;
-use faer::{Mat, Side};
+use faer::Mat;
 
+use crate::Result;
 use crate::spacetime::panel::Panel;
 use crate::spacetime::terms::common::CommonModel;
-use crate::{Error, Result};
+use crate::spacetime::terms::common::directions::Directions;
 
 /// The cells of one share in one area.
 pub struct Piece {
@@ -20,8 +20,6 @@ pub struct Piece {
 
 /// The most patterns that are told apart. The shares of any others move as one.
 const MOST_PATTERNS: usize = 128;
-/// How closely the coefficients of the common surface are asked to follow a part of it.
-const CLOSENESS: f64 = 0.003;
 
 /// A share's *pattern* is the rows and years that it covers, such as infants in every year. The
 /// patterns cut the common surface into *parts*.
@@ -29,9 +27,8 @@ pub struct Patterns {
     pub of_share: Vec<usize>,
     pub count: usize,
     pub part_of: Vec<usize>,
-    /// What raises each part by one: a change in the surface's coefficients, and one in its noise.
-    pub coefficients: Mat<f64>,
-    pub noise: Mat<f64>,
+    /// Each raises one part by one.
+    pub parts: Directions,
 }
 
 /// Numbers the distinct `items` in the order in which they come, but with no more than `most`.
@@ -66,17 +63,7 @@ impl Patterns {
         }
         let (part_of, parts) = number(within.iter(), MOST_PATTERNS);
         let wanted = Mat::from_fn(part_of.len(), parts, |place, i| f64::from(part_of[place] == i));
-        let matrix = common.matrix(panel);
-        let mut gram = matrix.transpose() * &matrix;
-        for (i, variance) in common.usual_variances().iter().enumerate() {
-            gram[(i, i)] = gram[(i, i)] * (1.0 + 1e-10) + CLOSENESS.powi(2) / variance;
-        }
-        let factor = gram
-            .llt(Side::Lower)
-            .map_err(|_| Error::Numerical("the common surface is singular".into()))?;
-        let coefficients = factor.solve(matrix.transpose() * &wanted);
-        let noise = wanted - matrix * &coefficients;
-        Ok(Self { of_share, count, part_of, coefficients, noise })
+        Ok(Self { of_share, count, part_of, parts: Directions::new(common, wanted)? })
     }
 }
 

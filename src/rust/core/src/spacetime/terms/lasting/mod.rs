@@ -27,11 +27,16 @@ pub struct LastingDesign {
 pub struct LastingModel {
     pub design: LastingDesign,
     pub determinant: LogDeterminant,
+    /// The block and lane of each area, in the order of its elimination.
+    pub places: Vec<(usize, usize)>,
 }
 
 impl LastingModel {
     pub fn new(design: LastingDesign, panel: &Panel) -> Result<Self> {
-        Ok(Self { design, determinant: LogDeterminant::new(&panel.graph, Car::Leroux)? })
+        let determinant = LogDeterminant::new(&panel.graph, Car::Leroux)?;
+        let places =
+            determinant.elimination.order.iter().map(|&area| panel.layout.places[area]).collect();
+        Ok(Self { design, determinant, places })
     }
 
     /// Of the Leroux precision, in which the constant field has the eigenvalue `1 - rho`.
@@ -107,22 +112,38 @@ impl<'a> Lasting<'a> {
         out: &mut Conditional,
         isa: Isa,
     ) {
+        dispatch!(isa, V => for (k, out) in out.solved.iter_mut().enumerate() {
+            *out = likelihood.gradient::<V>(k).lanes();
+        });
+        self.condition_fields((&self.fields, block), likelihood.precisions(), precision, out, isa);
+    }
+
+    /// The same for any `fields`. The likelihood's gradient is in `out.solved`, and the rows of its
+    /// precision, `data`, start `stride` apart.
+    pub fn condition_fields(
+        &self,
+        (fields, block): (&[Lanes], usize),
+        (data, stride): (&[Lanes], usize),
+        precision: &[f64],
+        out: &mut Conditional,
+        isa: Isa,
+    ) {
         let (layout, size) = (&self.panel.layout, self.panel.effects);
-        layout.sum_neighbours(&self.fields, block, &mut out.scratch);
+        layout.sum_neighbours(fields, block, &mut out.scratch);
         dispatch!(isa, V => {
             let leroux = (layout.degree[block] - 1.0) * self.rho + 1.0;
-            for (pull, &own) in out.scratch.iter_mut().zip(self.block(block)) {
+            for (pull, &own) in out.scratch.iter_mut().zip(&fields[block * size..]) {
                 *pull = *pull * self.rho - own * leroux;
             }
             for (k, row) in precision.chunks(size).enumerate() {
-                let mut gradient = likelihood.gradient::<V>(k);
+                let mut gradient = V::load(&out.solved[k]);
                 for (&entry, pull) in row.iter().zip(&out.scratch) {
                     gradient = V::splat(entry).mul_add(V::load(pull), gradient);
                 }
                 out.solved[k] = gradient.lanes();
             }
             factorise(size, &mut out.factor, #[inline(always)] |i, j| {
-                V::load(&leroux).mul_add(V::splat(precision[i * size + j]), V::load(&likelihood.precision(i)[j]))
+                V::load(&leroux).mul_add(V::splat(precision[i * size + j]), V::load(&data[i * stride + j]))
             });
             divide_by_lower::<V>(&out.factor, &mut out.solved);
         });

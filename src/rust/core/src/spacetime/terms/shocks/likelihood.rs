@@ -86,6 +86,18 @@ impl<'a> YearLikelihood<'a> {
         (gradients, weights)
     }
 
+    /// Each block's log likelihood of a `shock`.
+    pub fn at(&self, model: &ShocksModel, shock: &Shock) -> Vec<Lanes> {
+        let loadings = model.loadings(&shock.shape);
+        let pairs = weighted_sums(&self.gradients, &loadings)
+            .into_iter()
+            .zip(self.precision(&loadings, &loadings));
+        let each = pairs.enumerate().map(|(i, (gradient, weight))| {
+            (gradient - weight * shock.size(i) * 0.5) * shock.size(i)
+        });
+        each.collect()
+    }
+
     /// The log likelihood of a shock with these `loadings`, and a local part of this scale that is
     /// integrated out.
     pub fn marginal(&self, shock: &Shock, loadings: &[f64], sigma: f64) -> f64 {

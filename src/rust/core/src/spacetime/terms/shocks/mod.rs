@@ -5,6 +5,7 @@
 //! coefficients, and the local part is independent between areas, with a variance that a mixture
 //! raises in a few. Each year has its own shape and its own two scales.
 
+mod jumps;
 pub mod likelihood;
 mod model;
 pub mod moves;
@@ -14,8 +15,9 @@ use self::model::Shock;
 pub use self::model::{ShocksDesign, ShocksModel};
 use super::passing::Passing;
 use crate::random::{Rng, fork};
-use crate::simd::Lanes;
-use crate::spacetime::algebra::{add_scaled, dot};
+use crate::simd::cholesky::{packed, triangle};
+use crate::simd::{Lanes, Vector, WIDTH};
+use crate::spacetime::algebra::{add_product, add_scaled, add_where, dot};
 use crate::spacetime::area_years::AreaYears;
 use crate::spacetime::panel::Panel;
 use crate::spacetime::term::{AreaEffects, Shift, Shifts, Term, record_each};
@@ -35,6 +37,9 @@ pub enum Part {
     Regional,
     /// The local parts. It is independent between areas and years.
     Local,
+    /// The same two, without the help of the approximation.
+    Walk,
+    Jump,
 }
 
 impl<'a> Shocks<'a> {
@@ -52,16 +57,16 @@ impl<'a> Shocks<'a> {
         Self { panel, model, years: (0..panel.years).map(shock).collect() }
     }
 
-    /// Moves a `part` reversibly under the approximation. `gradients` are those of each block at
-    /// the current state. In every second year, so that the years stay independent, `v` is
-    /// integrated out and moves against the shock.
+    /// Moves a `part`. `gradients` are those of each block at the current state. In every second
+    /// year, so that the years stay independent, `v` is integrated out and moves against the shock.
+    /// Returns what the acceptance must add to the change in the remainders, in their order.
     pub fn propose(
         &mut self,
         part: Part,
         passing: &mut Passing,
         (likelihood, gradients): (&AreaYears, &[Vec<Lanes>]),
         rng: &mut Rng,
-    ) {
+    ) -> Vec<Lanes> {
         let (panel, model, band) = (self.panel, self.model, passing.band());
         let parity = usize::from(Order::draw(rng) == Order::Forward);
         let tasks = self.years.iter_mut().enumerate().map(|task| (task, fork(rng)));
@@ -70,19 +75,88 @@ impl<'a> Shocks<'a> {
             let data =
                 YearLikelihood::new((likelihood, gradients), year, (model, shock), absorbing);
             let mut change = data.falls_in_passing(model, shock);
+            let mut gains = Vec::new();
             match part {
                 Part::Regional => shock.update_regional(model, &data, &mut rng),
                 Part::Local => shock.update_local(model, &data, &mut rng),
+                Part::Walk => gains = shock.walk(model, &data, &mut rng),
+                Part::Jump => gains = shock.jump(model, &data, &mut rng),
             }
             add_scaled(&mut change, &data.falls_in_passing(model, shock), -1.0);
-            change
+            (change, gains)
         });
-        for (year, changes) in changes.into_iter().enumerate() {
+        let mut gains = Lanes::zeros(passing.v.len());
+        for (year, (changes, own)) in changes.into_iter().enumerate() {
             passing.v[year..]
                 .iter_mut()
                 .step_by(panel.years)
                 .zip(changes)
                 .for_each(|(v, by)| *v += by);
+            gains[year..].iter_mut().step_by(panel.years).zip(own).for_each(|(gain, x)| *gain = x);
+        }
+        gains
+    }
+
+    pub fn update_scales_given_effects(&mut self, rng: &mut Rng) {
+        for shock in &mut self.years {
+            shock.update_scales_given_effects(self.model, &self.panel.layout.places, rng);
+        }
+    }
+
+    /// Integrates a block's local parts out of each year's `gradients` and packed `precisions` of
+    /// the profiles. Returns how far they fall as each profile rises.
+    #[inline(always)]
+    pub fn integrate<V: Vector>(
+        &self,
+        block: usize,
+        gradients: &mut [Lanes],
+        precisions: &mut [Lanes],
+    ) -> Vec<Lanes> {
+        let (size, mut falls) = (self.panel.profiles, Lanes::zeros(gradients.len()));
+        let mut cross = Lanes::zeros(size);
+        for (year, shock) in self.years.iter().enumerate() {
+            let (gradient, precision) =
+                (&mut gradients[year * size..][..size], &mut precisions[year * triangle(size)..]);
+            let mut weight = V::one() / V::load(&shock.variance(block));
+            let (mut slope, loadings) =
+                (-weight * V::load(&shock.local[block]), self.model.loadings(&shock.shape));
+            cross.fill(Lanes::ZERO);
+            for (j, &loading) in loadings.iter().enumerate() {
+                for (i, sum) in cross.iter_mut().enumerate() {
+                    add_product(sum, V::load(&precision[packed(i, j)]), V::splat(loading));
+                }
+            }
+            for (j, &loading) in loadings.iter().enumerate() {
+                slope = V::load(&gradient[j]).mul_add(V::splat(loading), slope);
+                weight = V::load(&cross[j]).mul_add(V::splat(loading), weight);
+            }
+            let variance = V::one() / weight;
+            for (i, out) in falls[year * size..][..size].iter_mut().enumerate() {
+                let fall = V::load(&cross[i]) * variance;
+                add_product(&mut gradient[i], -fall, slope);
+                for (entry, other) in precision[triangle(i)..][..=i].iter_mut().zip(&cross) {
+                    add_product(entry, -fall, V::load(other));
+                }
+                *out = fall.lanes();
+            }
+        }
+        falls
+    }
+
+    /// Adds shocks of these `sizes`, by year, in their shapes.
+    pub fn add_sizes(&self, sizes: impl Iterator<Item = Lanes>, sum: &mut AreaEffects) {
+        for (year, (shock, size)) in self.years.iter().zip(sizes).enumerate() {
+            sum.yearly(0)[year] += size * (1.0 - dot(&shock.shape, &self.model.design.centres));
+            for (j, &loading) in shock.shape.iter().enumerate() {
+                sum.yearly(j + 1)[year] += size * loading;
+            }
+        }
+    }
+
+    /// Makes a `change`, by year, to the local parts of the areas of a block that are `chosen`.
+    pub fn add_local(&mut self, block: usize, change: &[Lanes], chosen: [bool; WIDTH]) {
+        for (shock, &by) in self.years.iter_mut().zip(change) {
+            add_where(&mut shock.local[block..], &[by], chosen);
         }
     }
 
@@ -118,13 +192,7 @@ impl<'a> Shocks<'a> {
 
 impl Term for Shocks<'_> {
     fn add_to(&self, block: usize, sum: &mut AreaEffects) {
-        for (year, shock) in self.years.iter().enumerate() {
-            let size = shock.size(block);
-            sum.yearly(0)[year] += size * (1.0 - dot(&shock.shape, &self.model.design.centres));
-            for (j, &loading) in shock.shape.iter().enumerate() {
-                sum.yearly(j + 1)[year] += size * loading;
-            }
-        }
+        self.add_sizes(self.years.iter().map(|shock| shock.size(block)), sum);
     }
 
     fn record(&self, variable: &str, out: &mut [f64]) {

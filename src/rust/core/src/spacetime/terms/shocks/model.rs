@@ -1,9 +1,11 @@
 //! The shocks' prior, and the state of one year.
 
+use faer::MatRef;
+
 use crate::Result;
 use crate::error::require;
 use crate::prior::Prior;
-use crate::simd::Lanes;
+use crate::simd::{Isa, Lanes};
 use crate::spacetime::algebra::dot;
 use crate::spacetime::mixture::Mixture;
 use crate::spacetime::panel::Panel;
@@ -54,6 +56,13 @@ pub struct Shock {
 }
 
 impl Shock {
+    /// Must follow a change of the coefficients.
+    pub fn spread(&mut self, model: &ShocksModel, isa: Isa) {
+        let column =
+            MatRef::from_column_major_slice(&self.coefficients, self.coefficients.len(), 1);
+        self.smooth = model.patterns.combine(column, isa);
+    }
+
     pub fn size(&self, block: usize) -> Lanes {
         self.smooth[block] + self.local[block]
     }

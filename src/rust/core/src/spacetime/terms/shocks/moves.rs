@@ -1,7 +1,5 @@
 //! The updates of one year's shock, each reversible under the approximation.
 
-use faer::MatRef;
-
 use super::likelihood::YearLikelihood;
 use super::model::{Shock, ShocksModel};
 use crate::dispatch;
@@ -95,9 +93,7 @@ impl Shock {
                     regression.rescale((0, values), |_| (0.0, 1.0), prior, true, rng);
             }
         }
-        let column =
-            MatRef::from_column_major_slice(&self.coefficients, self.coefficients.len(), 1);
-        self.smooth = model.patterns.combine(column, isa);
+        self.spread(model, isa);
     }
 
     /// A Gibbs draw of each area's variance and local part, or a short step of the local part.

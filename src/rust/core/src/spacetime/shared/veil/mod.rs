@@ -1,0 +1,189 @@
+//! The move of the common surface at ages whose counts are mostly hidden. A few large areas reveal
+//! such an age, and they fix only the sum of the surface and their own effects. So the lasting
+//! effects of all areas fall as the surface rises, by as much as their conditional means do.
+
+mod information;
+mod pooled;
+
+use faer::{Col, Mat};
+
+use self::information::{Information, products};
+pub use self::pooled::{Pooled, PooledCell};
+use crate::hamiltonian::{Dynamics, Quadratic};
+use crate::likelihood::Counts;
+use crate::random::Rng;
+use crate::simd::{Isa, Lanes, Vector};
+use crate::spacetime::algebra::{add_product, add_scaled, mix};
+use crate::spacetime::cells::Cells;
+use crate::spacetime::panel::Panel;
+use crate::spacetime::state::State;
+use crate::spacetime::term::AreaEffects;
+use crate::spacetime::terms::common::CommonModel;
+use crate::spacetime::terms::common::directions::Directions;
+use crate::{Result, dispatch};
+
+/// The most directions in which the surface moves.
+const MOST_DIRECTIONS: usize = 12;
+
+/// The ages at which counts that are hidden for being small cover a third of the people or more.
+pub fn veiled_ages(counts: &Counts, ages: usize) -> Vec<usize> {
+    let mut balance = vec![0.0; ages];
+    for (cell, seen) in (0..counts.cells()).map(|cell| counts.own(cell)).enumerate() {
+        let hidden = seen.lower <= 1.0 && seen.upper >= 3.0 && seen.rounded.is_none();
+        balance[cell % ages] += seen.exposure * if hidden { 2.0 } else { -1.0 };
+    }
+    (0..ages).filter(|&age| balance[age] > 0.0).collect()
+}
+
+pub struct VeilModel {
+    /// By row and direction. Each is a triangle over a few of the ages, in every year.
+    profiles: Mat<f64>,
+    directions: Directions,
+}
+
+impl VeilModel {
+    /// `None` if there are no `ages`.
+    pub fn new(ages: &[usize], panel: &Panel, common: &CommonModel) -> Result<Option<Self>> {
+        let count = ages.len().min(MOST_DIRECTIONS);
+        if count == 0 {
+            return Ok(None);
+        }
+        let height = |row: usize, j: usize| match ages.binary_search(&(row % panel.ages)) {
+            Ok(i) => (1.0 - ((i * count) as f64 / ages.len() as f64 - j as f64).abs()).max(0.0),
+            Err(_) => 0.0,
+        };
+        let surfaces =
+            Mat::from_fn(panel.rows * panel.years, count, |i, j| height(i / panel.years, j));
+        let profiles = Mat::from_fn(panel.rows, count, height);
+        Ok(Some(Self { profiles, directions: Directions::new(common, surfaces)? }))
+    }
+}
+
+pub struct Veil<'a> {
+    model: &'a VeilModel,
+    /// Taken at the first move, and then frozen.
+    information: Option<Information>,
+    pub dynamics: Dynamics,
+    /// By vector of cells: the change in the log rates, and the slopes there.
+    change: Vec<Lanes>,
+    slopes: Vec<Lanes>,
+}
+
+impl<'a> Veil<'a> {
+    pub fn new(model: &'a VeilModel, panel: &Panel) -> Self {
+        let [change, slopes] = [(); 2].map(|()| Lanes::zeros(panel.cells.vectors()));
+        Self { model, information: None, dynamics: Dynamics::default(), change, slopes }
+    }
+
+    /// Has the information taken afresh.
+    pub fn refit(&mut self) {
+        (self.information, self.dynamics.tally) = Default::default();
+    }
+
+    /// Takes the information now, unless that has been done.
+    pub fn prepare(&mut self, cells: &Cells, pooled: &Pooled) {
+        self.information
+            .get_or_insert_with(|| Information::new(&self.model.profiles, cells, pooled));
+    }
+
+    /// Moves the `state` with `u` held. If that is accepted, changes the log rates `etas`, which the
+    /// cells must then be given, and returns the change.
+    pub fn update(
+        &mut self,
+        (state, cells): (&mut State, &Cells),
+        (etas, pooled): (&mut [Vec<Lanes>], &Pooled),
+        rng: &mut Rng,
+    ) -> Option<&[f64]> {
+        self.prepare(cells, pooled);
+        let Self { model, information, dynamics, change, slopes } = self;
+        let (information, Cells { panel, isa, .. }) = (information.as_ref()?, cells);
+        let (falls, size) = (information.falls(&state.lasting, *isa)?, state.lasting.fields.len());
+        let fall = |step: &Col<f64>| {
+            let mut sum = Lanes::zeros(size);
+            falls.chunks(size).zip(step.iter()).for_each(|(x, &by)| add_scaled(&mut sum, x, by));
+            sum
+        };
+        let mut likelihood = |step: &Col<f64>| {
+            let (rises, fall) = (&model.profiles * step, fall(step));
+            let mut value = evaluate(cells, etas, (&rises, &fall), (change, slopes));
+            value += pooled.correct(Lanes::flat(change), Lanes::flat_mut(slopes));
+            let (of_rows, of_effects) = gradients(slopes, panel, *isa);
+            (value, model.profiles.transpose() * of_rows - products(&of_effects, &falls, *isa))
+        };
+        let prior = model.prior(state, &falls, *isa);
+        let step = dynamics.propose(
+            (&prior, &information.along(&falls, panel.effects, *isa)),
+            &mut likelihood,
+            rng,
+        )?;
+        state.common.move_along(&model.directions, &Vec::from_iter(step.iter().copied()));
+        add_scaled(&mut state.lasting.fields, &fall(&step), -1.0);
+        etas.iter_mut().flatten().zip(&*change).for_each(|(eta, &by)| *eta += by);
+        Some(Lanes::flat(change))
+    }
+}
+
+impl VeilModel {
+    /// That of the common surface and the own effects.
+    fn prior(&self, State { common, lasting, .. }: &State, falls: &[Lanes], isa: Isa) -> Quadratic {
+        let (size, precision) = (lasting.panel.effects, lasting.covariance.precision());
+        let precision = Mat::from_fn(size, size, |j, k| precision[j * size + k]);
+        let pulls = |fields| {
+            products(&lasting.leroux(&mix(fields, precision.as_ref(), isa), size), falls, isa)
+        };
+        let mut prior = common.prior_along(&self.directions, isa);
+        prior.gradient += pulls(&lasting.fields);
+        for (mut column, own) in
+            prior.precision.col_iter_mut().zip(falls.chunks(lasting.fields.len()))
+        {
+            column += pulls(own);
+        }
+        prior
+    }
+}
+
+/// The log likelihood where each row `rises` and the effects `fall`. Writes the `change` in the log
+/// rates, and the `slopes`.
+fn evaluate(
+    cells: &Cells,
+    etas: &[Vec<Lanes>],
+    (rises, fall): (&Col<f64>, &[Lanes]),
+    (change, slopes): (&mut [Lanes], &mut [Lanes]),
+) -> f64 {
+    let (panel, size) = (cells.panel, etas[0].len());
+    let surface = Vec::from_iter((0..size).map(|place| rises[place / panel.years]));
+    let blocks = change.chunks_mut(size).zip(slopes.chunks_mut(size)).enumerate();
+    let values = panel.share_out(blocks, |(block, (change, slopes))| {
+        let (mut effects, etas, counts) = (AreaEffects::zero(panel, 1), &etas[block], &*cells.counts);
+        add_scaled(&mut effects.lasting, &fall[block * panel.effects..], -1.0);
+        dispatch!(cells.isa, V => {
+            let mut sum = V::zero();
+            effects.visit(panel, &surface, #[inline(always)] |place, _, by: V| {
+                let (value, slope) = counts.poisson_with_slope(block * size + place, V::load(&etas[place]) + by);
+                (change[place], slopes[place]) = (by.lanes(), slope.lanes());
+                sum += value;
+            });
+            sum.sum()
+        })
+    });
+    values.iter().sum()
+}
+
+/// The gradients of the rows and of the areas' effects, from the `slopes` of the cells.
+fn gradients(slopes: &[Lanes], panel: &Panel, isa: Isa) -> (Col<f64>, Vec<Lanes>) {
+    let (mut of_rows, mut of_effects) =
+        (Lanes::zeros(panel.rows), Lanes::zeros(panel.blocks() * panel.effects));
+    dispatch!(isa, V => for (block, sums) in slopes.chunks(panel.rows * panel.years).zip(of_effects.chunks_mut(panel.effects)) {
+        for (row, slopes) in block.chunks(panel.years).enumerate() {
+            let (mut plain, mut timed) = (V::zero(), V::zero());
+            for (slope, &time) in slopes.iter().zip(panel.trend()) {
+                (plain, timed) = (plain + V::load(slope), V::load(slope).mul_add(V::splat(time), timed));
+            }
+            of_rows[row] += plain.lanes();
+            for (k, sum) in sums.iter_mut().enumerate() {
+                add_product(sum, if k < panel.profiles { plain } else { timed }, V::splat(panel.profile(k)[row]));
+            }
+        }
+    });
+    (Col::from_fn(panel.rows, |row| of_rows[row].total()), of_effects)
+}

@@ -1,0 +1,102 @@
+//! Proposals for one year's shock that owe nothing to the approximation. A shock far in the tail is
+//! beyond the approximation's reach, and would otherwise hold itself and its shape still. Each
+//! returns, by block, the log of its acceptance ratio without the change in the remainder.
+
+use super::likelihood::YearLikelihood;
+use super::model::{Shock, ShocksModel};
+use crate::random::{Rng, normal, uniform};
+use crate::simd::Lanes;
+use crate::spacetime::algebra::dot;
+use crate::spacetime::updates::{Step, update_scale, update_scale_given};
+
+impl Shock {
+    /// A step of the shape, or of the smooth part, of one of many lengths.
+    pub fn walk(
+        &mut self,
+        model: &ShocksModel,
+        data: &YearLikelihood,
+        rng: &mut Rng,
+    ) -> Vec<Lanes> {
+        let (mut gains, length) = (data.at(model, self), (-3.0 * uniform(rng)).exp());
+        let (choice, prior, step) = (uniform(rng), &model.design.sigma, Step::new(length));
+        let mut of_prior = 0.0;
+        if choice < 0.5 {
+            let fresh = step.fresh * model.design.shape_sd;
+            self.shape.iter_mut().for_each(|x| *x = step.keep * *x + fresh * normal(rng));
+        } else if choice < 0.7 || prior.is_fixed() {
+            let fresh = step.fresh * self.sigma_smooth;
+            self.coefficients.iter_mut().for_each(|x| *x = step.keep * *x + fresh * normal(rng));
+        } else {
+            let (from, by) = (self.sigma_smooth, (2.0 * length * normal(rng)).exp());
+            self.coefficients.iter_mut().chain([&mut self.sigma_smooth]).for_each(|x| *x *= by);
+            of_prior = prior.log_density(by * from) - prior.log_density(from) + by.ln();
+        }
+        self.spread(model, data.isa);
+        gains.iter_mut().zip(data.at(model, self)).for_each(|(gain, after)| *gain = after - *gain);
+        gains[0].0[0] += of_prior;
+        gains
+    }
+
+    /// For each area, a short step of its local part, or a new one from the prior with the tail
+    /// made likelier.
+    pub fn jump(
+        &mut self,
+        model: &ShocksModel,
+        data: &YearLikelihood,
+        rng: &mut Rng,
+    ) -> Vec<Lanes> {
+        let ((gradients, weights), mixture) = (data.of_local(model, self), &model.design.mixture);
+        let (mut gains, ordinary) =
+            (Lanes::zeros(weights.len()), 1.0 - mixture.probabilities.iter().sum::<f64>());
+        // Each variance, and the log of its probability. All are proposed equally often.
+        let tail = mixture
+            .scales
+            .iter()
+            .zip(mixture.probabilities)
+            .map(|(x, chance)| (x * x, chance.ln()));
+        let choices = Vec::from_iter(tail.chain([(0.0, ordinary.ln())]));
+        for &(block, lane) in &data.panel.layout.places {
+            let (extra, local) = (&mut self.extra[block].0[lane], &mut self.local[block].0[lane]);
+            let (from, choice) = (*local, (1.5 * choices.len() as f64 * uniform(rng)) as usize);
+            let sd = |extra: f64| (extra + self.sigma_local.powi(2)).sqrt();
+            let of_prior = if let Some(&(to, log_chance)) = choices.get(choice) {
+                let before = choices.iter().find(|x| x.0 == *extra).map_or(f64::NAN, |x| x.1);
+                (*extra, *local) = (to, sd(to) * normal(rng));
+                log_chance - before
+            } else {
+                *local += 0.3 * sd(*extra) * normal(rng);
+                0.5 * (from * from - *local * *local) / sd(*extra).powi(2)
+            };
+            let slope = gradients[block].0[lane] - 0.5 * weights[block].0[lane] * (from + *local);
+            gains[block].0[lane] = of_prior + slope * (*local - from);
+        }
+        gains
+    }
+
+    /// The centred update of both scales, in which the likelihood plays no part.
+    pub fn update_scales_given_effects(
+        &mut self,
+        model: &ShocksModel,
+        places: &[(usize, usize)],
+        rng: &mut Rng,
+    ) {
+        let squares = (self.coefficients.len(), dot(&self.coefficients, &self.coefficients));
+        self.sigma_smooth =
+            update_scale_given(rng, &model.design.sigma, self.sigma_smooth, squares);
+        // For each extra variance: the areas that have it, and the sum of their squares.
+        let mut sums: Vec<[f64; 3]> = Vec::new();
+        for &(block, lane) in places {
+            let (extra, square) = (self.extra[block].0[lane], self.local[block].0[lane].powi(2));
+            match sums.iter_mut().find(|x| x[0] == extra) {
+                Some(sum) => *sum = [extra, sum[1] + 1.0, sum[2] + square],
+                None => sums.push([extra, 1.0, square]),
+            }
+        }
+        self.sigma_local = update_scale(rng, &model.design.sigma, self.sigma_local, |sigma| {
+            let each = sums.iter().map(|&[extra, count, squares]| {
+                count * (extra + sigma * sigma).ln() + squares / (extra + sigma * sigma)
+            });
+            -0.5 * each.sum::<f64>()
+        });
+    }
+}
