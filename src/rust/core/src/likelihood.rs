@@ -310,22 +310,27 @@ impl Cells {
 /// rescaling every nine keeps it finite; the cap binds only where the expected count is above 1e30.
 #[inline(always)]
 fn log_polynomial<V: Vector>(ratios: &[Lanes], x: V) -> [V; 3] {
-    let ([mut unit, mut value], [mut total, mut slope, mut square]) =
-        ([V::one(); 2], [V::zero(); 3]);
-    for (i, run) in ratios.chunks(9).enumerate() {
-        if i > 0 {
-            (unit, value) = (unit / value, V::one());
-        }
-        for ratio in run {
-            let factor = (V::load(ratio) * x).min(V::splat(1e30));
-            square = factor * (value + slope + slope + square);
-            (value, slope) = (factor.mul_add(value, unit), factor * (value + slope));
-        }
-        total += ln(value);
-        let share = V::one() / value;
-        (slope, square) = (slope * share, square * share);
-    }
-    [total, slope, slope.neg_mul_add(slope, square)]
+    V::shared(
+        #[inline(always)]
+        || {
+            let ([mut unit, mut value], [mut total, mut slope, mut square]) =
+                ([V::one(); 2], [V::zero(); 3]);
+            for (i, run) in ratios.chunks(9).enumerate() {
+                if i > 0 {
+                    (unit, value) = (unit / value, V::one());
+                }
+                for ratio in run {
+                    let factor = (V::load(ratio) * x).min(V::splat(1e30));
+                    square = factor * (value + slope + slope + square);
+                    (value, slope) = (factor.mul_add(value, unit), factor * (value + slope));
+                }
+                total += ln(value);
+                let share = V::one() / value;
+                (slope, square) = (slope * share, square * share);
+            }
+            [total, slope, slope.neg_mul_add(slope, square)]
+        },
+    )
 }
 
 #[cfg(test)]

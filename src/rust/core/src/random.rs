@@ -79,17 +79,22 @@ impl LaneRng {
     pub fn normal_pair<V: Vector>(&mut self) -> (V, V) {
         const SINE: [f64; 7] = alternating_series(1);
         const COSINE: [f64; 8] = alternating_series(0);
-        // The angle falls within 45 degrees of zero. Turning it by 45 degrees (the sum and the
-        // difference, which also supply a factor of root two) and drawing signs fills the circle.
-        let radius = ln(self.uniform::<V>()).abs().sqrt();
-        let bits = self.bits::<V>();
-        let angle = (one_to_two(bits) - V::splat(1.5)) * V::splat(FRAC_PI_2);
-        let sine = angle * polynomial(angle * angle, &SINE);
-        let cosine = polynomial(angle * angle, &COSINE);
-        let sign = V::splat(-0.0);
-        (
-            (radius * (cosine - sine)).xor(bits.and(sign)),
-            (radius * (cosine + sine)).xor(bits.shl_words(1).and(sign)),
+        V::shared(
+            #[inline(always)]
+            || {
+                // The angle falls within 45 degrees of zero. Turning it by 45 degrees (the sum and the
+                // difference, which also supply a factor of root two) and drawing signs fills the circle.
+                let radius = ln(self.uniform::<V>()).abs().sqrt();
+                let bits = self.bits::<V>();
+                let angle = (one_to_two(bits) - V::splat(1.5)) * V::splat(FRAC_PI_2);
+                let sine = angle * polynomial(angle * angle, &SINE);
+                let cosine = polynomial(angle * angle, &COSINE);
+                let sign = V::splat(-0.0);
+                (
+                    (radius * (cosine - sine)).xor(bits.and(sign)),
+                    (radius * (cosine + sine)).xor(bits.shl_words(1).and(sign)),
+                )
+            },
         )
     }
 

@@ -55,10 +55,15 @@ pub fn factorise_column<V: Vector>(
 /// `from` less the dot product of `a` and `b`.
 #[inline(always)]
 pub fn less_dot<V: Vector>(mut from: V, a: &[Lanes], b: &[Lanes]) -> V {
-    for (a, b) in a.iter().zip(b) {
-        from = V::load(a).neg_mul_add(V::load(b), from);
-    }
-    from
+    V::shared(
+        #[inline(always)]
+        || {
+            for (a, b) in a.iter().zip(b) {
+                from = V::load(a).neg_mul_add(V::load(b), from);
+            }
+            from
+        },
+    )
 }
 
 /// Replaces `x` by `L^-1 x`.

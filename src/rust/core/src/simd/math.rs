@@ -36,10 +36,15 @@ pub fn exp<V: Vector>(x: V) -> V {
         }
         terms
     };
-    let x = x.max(V::splat(-700.0)).min(V::splat(700.0));
-    let twos = x.mul_add(V::splat(LOG2_E), V::splat(ROUNDER)) - V::splat(ROUNDER);
-    let rest = twos.neg_mul_add(V::splat(LN_2), x);
-    polynomial(rest, &TAYLOR) * (twos + V::splat(BIASED_WORD)).shl_words(20)
+    V::shared(
+        #[inline(always)]
+        || {
+            let x = x.max(V::splat(-700.0)).min(V::splat(700.0));
+            let twos = x.mul_add(V::splat(LOG2_E), V::splat(ROUNDER)) - V::splat(ROUNDER);
+            let rest = twos.neg_mul_add(V::splat(LN_2), x);
+            polynomial(rest, &TAYLOR) * (twos + V::splat(BIASED_WORD)).shl_words(20)
+        },
+    )
 }
 
 /// The binary exponent of positive numbers.
@@ -62,12 +67,17 @@ pub fn ln<V: Vector>(x: V) -> V {
         }
         terms
     };
-    // x = 2^k m, with m between the square roots of 1/2 and 2.
-    let shifted = x.add_words(V::from_bits(1.0_f64.to_bits() - ROOT_HALF));
-    let fraction = shifted.and(V::from_bits(FRACTION_BITS));
-    let m = fraction.add_words(V::from_bits(ROOT_HALF));
-    let s = (m - V::one()) / (m + V::one());
-    exponent(shifted).mul_add(V::splat(LN_2), s * polynomial(s * s, &ATANH))
+    V::shared(
+        #[inline(always)]
+        || {
+            // x = 2^k m, with m between the square roots of 1/2 and 2.
+            let shifted = x.add_words(V::from_bits(1.0_f64.to_bits() - ROOT_HALF));
+            let fraction = shifted.and(V::from_bits(FRACTION_BITS));
+            let m = fraction.add_words(V::from_bits(ROOT_HALF));
+            let s = (m - V::one()) / (m + V::one());
+            exponent(shifted).mul_add(V::splat(LN_2), s * polynomial(s * s, &ATANH))
+        },
+    )
 }
 
 /// `ln(1 + exp(x))`. Adding back what the sum rounds away keeps it accurate, and above zero, for

@@ -62,6 +62,10 @@ pub trait Vector:
     /// it makes a function boundary, which keeps big kernels quick to compile.
     fn enter<R>(kernel: impl FnOnce() -> R) -> R;
 
+    /// Runs a short `#[inline(always)]` closure that many kernels hold. Portable code is bulky and
+    /// seldom run, so it keeps one copy for them all.
+    fn shared<R>(part: impl FnOnce() -> R) -> R;
+
     fn splat(value: f64) -> Self;
     fn load(lanes: &Lanes) -> Self;
     fn lanes(self) -> Lanes;

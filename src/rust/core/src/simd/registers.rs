@@ -7,6 +7,11 @@ use pulp::Simd;
 
 use super::{Lanes, Vector};
 
+#[inline(never)]
+fn apart<R>(part: impl FnOnce() -> R) -> R {
+    part()
+}
+
 macro_rules! operator {
     ($name:ident, $trait:ident, $method:ident, $op:ident) => {
         impl $trait for $name {
@@ -96,6 +101,11 @@ macro_rules! registers {
                 #[inline(always)]
                 fn enter<R>(kernel: impl FnOnce() -> R) -> R {
                     Simd::vectorize(Self::simd(), kernel)
+                }
+
+                #[inline(always)]
+                fn shared<R>(part: impl FnOnce() -> R) -> R {
+                    if $fused { part() } else { apart(part) }
                 }
 
                 #[inline(always)]

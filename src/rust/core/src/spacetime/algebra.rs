@@ -54,11 +54,16 @@ pub fn quadratic(gradient: &[f64], precision: &[f64], stride: usize, x: &[f64]) 
 
 #[inline(always)]
 pub fn dot_lanes<V: Vector>(a: &[Lanes], b: &[Lanes]) -> V {
-    let mut sum = V::zero();
-    for (a, b) in a.iter().zip(b) {
-        sum = V::load(a).mul_add(V::load(b), sum);
-    }
-    sum
+    V::shared(
+        #[inline(always)]
+        || {
+            let mut sum = V::zero();
+            for (a, b) in a.iter().zip(b) {
+                sum = V::load(a).mul_add(V::load(b), sum);
+            }
+            sum
+        },
+    )
 }
 
 /// `sum += a * b`.
@@ -122,20 +127,27 @@ impl Matrix {
     /// Writes `x` times the matrix. The entries of `x` are `stride` apart.
     #[inline(always)]
     pub fn times<V: Vector>(&self, x: &[Lanes], stride: usize, out: &mut [Lanes]) {
-        for (i, out) in out.chunks_mut(PANEL).enumerate() {
-            let mut sums = [V::zero(); PANEL];
-            for (row, entries) in self.panels[i * self.rows..][..self.rows].iter().enumerate() {
-                let x = V::load(&x[row * stride]);
-                for j in 0..PANEL {
-                    sums[j] = x.mul_add(V::splat(entries[j]), sums[j]);
+        V::shared(
+            #[inline(always)]
+            || {
+                for (i, out) in out.chunks_mut(PANEL).enumerate() {
+                    let mut sums = [V::zero(); PANEL];
+                    for (row, entries) in
+                        self.panels[i * self.rows..][..self.rows].iter().enumerate()
+                    {
+                        let x = V::load(&x[row * stride]);
+                        for j in 0..PANEL {
+                            sums[j] = x.mul_add(V::splat(entries[j]), sums[j]);
+                        }
+                    }
+                    for j in 0..PANEL {
+                        if let Some(out) = out.get_mut(j) {
+                            *out = sums[j].lanes();
+                        }
+                    }
                 }
-            }
-            for j in 0..PANEL {
-                if let Some(out) = out.get_mut(j) {
-                    *out = sums[j].lanes();
-                }
-            }
-        }
+            },
+        )
     }
 }
 
@@ -153,23 +165,28 @@ pub fn mix(fields: &[Lanes], matrix: MatRef<f64>, isa: Isa) -> Vec<Lanes> {
 /// The inner products of `x` with the runs of its length that make up `others`, summed over lanes.
 #[inline(always)]
 pub fn inner_products<V: Vector>(x: &[Lanes], others: &[Lanes], out: &mut [f64]) {
-    let n = x.len();
-    for (out, others) in out.chunks_mut(PANEL).zip(others.chunks(PANEL * n)) {
-        let mut runs = [x; PANEL];
-        runs.iter_mut().zip(others.chunks(n)).for_each(|(run, other)| *run = other);
-        let (runs, mut sums) = (runs.map(|run| &run[..n]), [V::zero(); PANEL]);
-        for i in 0..n {
-            let x = V::load(&x[i]);
-            for j in 0..PANEL {
-                sums[j] = x.mul_add(V::load(&runs[j][i]), sums[j]);
+    V::shared(
+        #[inline(always)]
+        || {
+            let n = x.len();
+            for (out, others) in out.chunks_mut(PANEL).zip(others.chunks(PANEL * n)) {
+                let mut runs = [x; PANEL];
+                runs.iter_mut().zip(others.chunks(n)).for_each(|(run, other)| *run = other);
+                let (runs, mut sums) = (runs.map(|run| &run[..n]), [V::zero(); PANEL]);
+                for i in 0..n {
+                    let x = V::load(&x[i]);
+                    for j in 0..PANEL {
+                        sums[j] = x.mul_add(V::load(&runs[j][i]), sums[j]);
+                    }
+                }
+                for j in 0..PANEL {
+                    if let Some(out) = out.get_mut(j) {
+                        *out = sums[j].sum();
+                    }
+                }
             }
-        }
-        for j in 0..PANEL {
-            if let Some(out) = out.get_mut(j) {
-                *out = sums[j].sum();
-            }
-        }
-    }
+        },
+    )
 }
 
 /// The sums over the areas of each field of `a` (rows) times each of `b`. Both run by field, and

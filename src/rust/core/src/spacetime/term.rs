@@ -111,32 +111,37 @@ impl AreaEffects {
     /// Writes the means of one row, by year.
     #[inline(always)]
     pub fn row<V: Vector>(&self, panel: &Panel, common: &[f64], row: usize, out: &mut [Lanes]) {
-        let (years, mut lasting, mut trend) = (self.years, V::zero(), V::zero());
-        for (k, effect) in self.lasting.iter().enumerate() {
-            let height = V::splat(panel.profile(k)[row]);
-            if k < panel.profiles {
-                lasting = height.mul_add(V::load(effect), lasting);
-            } else {
-                trend = height.mul_add(V::load(effect), trend);
-            }
-        }
-        let (out, common) = (&mut out[..years], &common[row * years..][..years]);
-        let (level, time) = (&self.yearly[..years], &panel.trend()[..years]);
-        for year in 0..years {
-            let yearly = V::load(&level[year]) + V::splat(common[year]);
-            out[year] = (trend.mul_add(V::splat(time[year]), lasting) + yearly).lanes();
-        }
-        if let Some(cells) = &self.cells {
-            for (out, value) in out.iter_mut().zip(&cells[row * years..]) {
-                *out = (V::load(out) + V::load(value)).lanes();
-            }
-        }
-        for (profile, series) in self.yearly.chunks_exact(years).enumerate().skip(1) {
-            let height = V::splat(panel.profile(profile)[row]);
-            for (out, value) in out.iter_mut().zip(series) {
-                *out = height.mul_add(V::load(value), V::load(out)).lanes();
-            }
-        }
+        V::shared(
+            #[inline(always)]
+            || {
+                let (years, mut lasting, mut trend) = (self.years, V::zero(), V::zero());
+                for (k, effect) in self.lasting.iter().enumerate() {
+                    let height = V::splat(panel.profile(k)[row]);
+                    if k < panel.profiles {
+                        lasting = height.mul_add(V::load(effect), lasting);
+                    } else {
+                        trend = height.mul_add(V::load(effect), trend);
+                    }
+                }
+                let (out, common) = (&mut out[..years], &common[row * years..][..years]);
+                let (level, time) = (&self.yearly[..years], &panel.trend()[..years]);
+                for year in 0..years {
+                    let yearly = V::load(&level[year]) + V::splat(common[year]);
+                    out[year] = (trend.mul_add(V::splat(time[year]), lasting) + yearly).lanes();
+                }
+                if let Some(cells) = &self.cells {
+                    for (out, value) in out.iter_mut().zip(&cells[row * years..]) {
+                        *out = (V::load(out) + V::load(value)).lanes();
+                    }
+                }
+                for (profile, series) in self.yearly.chunks_exact(years).enumerate().skip(1) {
+                    let height = V::splat(panel.profile(profile)[row]);
+                    for (out, value) in out.iter_mut().zip(series) {
+                        *out = height.mul_add(V::load(value), V::load(out)).lanes();
+                    }
+                }
+            },
+        )
     }
 
     /// Calls `visit` with each vector of cells of the block: its place on the common surface, its

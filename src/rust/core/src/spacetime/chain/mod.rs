@@ -174,9 +174,7 @@ impl<'a> Sampler<'a> {
         self.move_passing_scales_given_effects();
         self.move_local_completeness();
         self.move_broad_completeness();
-        if self.has_turn(&[0, 1, 3, 4]) {
-            self.move_noise(self.has_turn(&[1, 4]));
-        }
+        self.move_noise(self.has_turn(&[1, 4]));
         self.sweeps += 1;
     }
 
