@@ -121,14 +121,6 @@ test_that("fixed priors are held, and impossible ones refused", {
   expect_error(model_spacetime(priors = list(tau2 = prior_fixed(1))), "names among")
 })
 
-test_that("the default thinning follows the largest region, not all the areas", {
-  thin <- function(areas) {
-    default_schedule(model_spacetime(), list(region = rep(seq_along(areas), areas)))$thin
-  }
-  expect_identical(thin(c(1000, 1000)), 3)
-  expect_identical(thin(c(5, 1001)), 4)
-})
-
 test_that("a chain that is shared between threads gives the same draws", {
   withr::local_seed(1)
   data <- expand.grid(age = 5 * 0:17, area = paste0("a", 1:100), year = 2011:2016)

@@ -189,13 +189,17 @@ pub fn inner_products<V: Vector>(x: &[Lanes], others: &[Lanes], out: &mut [f64])
     )
 }
 
+/// Fields that run by field and then by each of the `blocks`, one whole field after another.
+pub fn by_field(fields: &[Lanes], blocks: usize) -> Vec<Lanes> {
+    let (count, mut out) = (fields.len() / blocks, Vec::with_capacity(fields.len()));
+    (0..count).for_each(|k| out.extend(fields[k..].iter().step_by(count)));
+    out
+}
+
 /// The sums over the areas of each field of `a` (rows) times each of `b`. Both run by field, and
 /// then by each of the `blocks`.
 pub fn cross_products(a: &[Lanes], b: &[Lanes], blocks: usize, isa: Isa) -> Mat<f64> {
-    let [a, b] = [a, b].map(|x| {
-        let count = x.len() / blocks;
-        Vec::from_iter((0..count).flat_map(|k| x[k..].iter().step_by(count)).copied())
-    });
+    let [a, b] = [a, b].map(|x| by_field(x, blocks));
     let mut products = Mat::zeros(a.len() / blocks, b.len() / blocks);
     for (k, field) in b.chunks(blocks).enumerate() {
         let out = products.col_as_slice_mut(k);

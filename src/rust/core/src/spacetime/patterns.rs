@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef, Side};
 
-use super::algebra::{Matrix, inner_products};
+use super::algebra::{Matrix, by_field, inner_products};
 use super::layout::Layout;
 use super::panel::Panel;
 use crate::error::require;
@@ -81,12 +81,10 @@ impl Patterns {
 
     /// The inner products of the patterns (rows) with `fields`, which run by field and then block.
     pub fn project(&self, fields: &[Lanes], isa: Isa) -> Mat<f64> {
-        let count = fields.len() / self.blocks;
-        let mut products = Mat::zeros(self.count(), count);
-        for k in 0..count {
-            let field = Vec::from_iter(fields[k..].iter().step_by(count).copied());
+        let mut products = Mat::zeros(self.count(), fields.len() / self.blocks);
+        for (k, field) in by_field(fields, self.blocks).chunks(self.blocks).enumerate() {
             let out = products.col_as_slice_mut(k);
-            dispatch!(isa, V => inner_products::<V>(&field, &self.values, out));
+            dispatch!(isa, V => inner_products::<V>(field, &self.values, out));
         }
         products
     }

@@ -39,53 +39,72 @@ impl<V: Vector, const N: usize> Covariance<V, N> {
     /// Adds `weights` to the diagonal of the precision, one group after another.
     #[inline(always)]
     pub fn inform(&mut self, weights: &[V; N]) {
-        for k in 0..size::<N>(self.groups) {
-            let before = self.entries[k];
-            let kept = V::one() / weights[k].mul_add(before[k], V::one());
-            for i in 0..size::<N>(self.groups) {
-                let pull = before[i] * kept * weights[k];
-                for j in 0..=i {
-                    let value = match (i == k, j == k) {
-                        (true, _) => before[j] * kept,
-                        (_, true) => before[i] * kept,
-                        _ => pull.neg_mul_add(before[j], self.get(i, j)),
-                    };
-                    self.set(i, j, if i == j { value.max(V::splat(1e-100)) } else { value });
+        V::shared(
+            #[inline(always)]
+            || {
+                for k in 0..size::<N>(self.groups) {
+                    let before = self.entries[k];
+                    let kept = V::one() / weights[k].mul_add(before[k], V::one());
+                    for i in 0..size::<N>(self.groups) {
+                        let pull = before[i] * kept * weights[k];
+                        for j in 0..=i {
+                            let value = match (i == k, j == k) {
+                                (true, _) => before[j] * kept,
+                                (_, true) => before[i] * kept,
+                                _ => pull.neg_mul_add(before[j], self.get(i, j)),
+                            };
+                            self.set(
+                                i,
+                                j,
+                                if i == j { value.max(V::splat(1e-100)) } else { value },
+                            );
+                        }
+                    }
                 }
-            }
-        }
+            },
+        )
     }
 
     #[inline(always)]
     pub fn times(&self, x: &[V; N]) -> [V; N] {
-        let mut out = *x;
-        for i in 0..size::<N>(self.groups) {
-            out[i] = self.get(i, 0) * x[0];
-            for j in 1..size::<N>(self.groups) {
-                out[i] = self.get(i, j).mul_add(x[j], out[i]);
-            }
-        }
-        out
+        V::shared(
+            #[inline(always)]
+            || {
+                let mut out = *x;
+                for i in 0..size::<N>(self.groups) {
+                    out[i] = self.get(i, 0) * x[0];
+                    for j in 1..size::<N>(self.groups) {
+                        out[i] = self.get(i, j).mul_add(x[j], out[i]);
+                    }
+                }
+                out
+            },
+        )
     }
 
     /// Overwrites the lower triangle with its Cholesky factor, for [`Self::colour`]. A pivot that
     /// rounding has taken near zero is held above it.
     #[inline(always)]
     pub fn factorise(&mut self) {
-        let lower = &mut self.entries;
-        for i in 0..size::<N>(self.groups) {
-            for j in 0..=i {
-                let mut rest = lower[i][j];
-                for k in 0..j {
-                    rest = lower[i][k].neg_mul_add(lower[j][k], rest);
+        V::shared(
+            #[inline(always)]
+            || {
+                let lower = &mut self.entries;
+                for i in 0..size::<N>(self.groups) {
+                    for j in 0..=i {
+                        let mut rest = lower[i][j];
+                        for k in 0..j {
+                            rest = lower[i][k].neg_mul_add(lower[j][k], rest);
+                        }
+                        lower[i][j] = match j {
+                            _ if j < i => rest / lower[j][j],
+                            0 => rest.sqrt(),
+                            _ => rest.max(lower[i][i] * V::splat(1e-10)).sqrt(),
+                        };
+                    }
                 }
-                lower[i][j] = match j {
-                    _ if j < i => rest / lower[j][j],
-                    0 => rest.sqrt(),
-                    _ => rest.max(lower[i][i] * V::splat(1e-10)).sqrt(),
-                };
-            }
-        }
+            },
+        )
     }
 
     /// Gives independent standard normals the covariance, once that is factorised.

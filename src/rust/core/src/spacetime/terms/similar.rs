@@ -117,6 +117,7 @@ impl<'a> Similar<'a> {
     ) {
         let (model, rho, count) = (self.model, lasting.rho, self.model.traits.count());
         if count == 0 {
+            self.sigma = update_scale_given(rng, &model.sigma, self.sigma, (0, 0.0));
             return;
         }
         // With the effects made independent: the coefficients, and the own effects' pull on them.

@@ -9,7 +9,7 @@ use crate::random::{LaneRng, Rng};
 use crate::simd::cholesky::{factorise, triangle};
 use crate::simd::{Isa, Lanes, Vector};
 use crate::spacetime::algebra::{
-    add_scaled, divide_by_lower, divide_by_upper, inner_products, totals,
+    add_scaled, by_field, divide_by_lower, divide_by_upper, inner_products, totals,
 };
 use crate::spacetime::area_likelihood::AreaLikelihood;
 use crate::spacetime::panel::Panel;
@@ -171,11 +171,8 @@ impl<'a> Lasting<'a> {
     /// covariance and `rho`.
     pub fn scatter(&self, isa: Isa) -> [Vec<f64>; 2] {
         let (size, blocks) = (self.panel.effects, self.panel.blocks());
-        let by_effect = |x: &[Lanes]| {
-            Vec::from_iter((0..size).flat_map(|k| x[k..].iter().step_by(size)).copied())
-        };
-        let plain = by_effect(&self.fields);
-        [&plain, &by_effect(&self.panel.layout.laplacian(&self.fields, size))].map(|other| {
+        let plain = by_field(&self.fields, blocks);
+        [&plain, &by_field(&self.panel.layout.laplacian(&self.fields, size), blocks)].map(|other| {
             let mut products = vec![0.0; size * size];
             for (k, field) in other.chunks(blocks).enumerate() {
                 dispatch!(isa, V => inner_products::<V>(field, &plain, &mut products[k * size..][..=k]));
