@@ -1,10 +1,11 @@
 # The cost of the space-time model at its defaults.
 #
-#   Rscript bench/spacetime.R [release | nation | bage]
+#   Rscript bench/spacetime.R [release | nation | sparse | bage]
 #
 # `release` fits Sweden beside the submort in the library that SUBMORT_RELEASE names. `nation` fits
 # it beside 20 simulated years of the counties of the United States, which takes a quarter of an
-# hour or more. `bage` fits the Swedish training half beside that package.
+# hour or more. `sparse` fits Portugal's suicides beside all its deaths, and Sweden with its counts
+# under 10 hidden beside the full table. `bage` fits the Swedish training half beside that package.
 
 source("bench/lib/cases.R")
 source("validation/lib/spacetime.R")
@@ -47,7 +48,8 @@ beside_bage <- function(data, map, formulas) {
   cbind(found, ratio = ours[["cpu_seconds"]] / found$fitting)
 }
 
-mode <- match.arg(c(commandArgs(trailingOnly = TRUE), "release")[1], c("release", "nation", "bage"))
+modes <- c("release", "nation", "sparse", "bage")
+mode <- match.arg(c(commandArgs(trailingOnly = TRUE), modes)[1], modes)
 sweden <- read_panel("sweden_municipalities")
 map <- held_out("sweden")$map
 if (mode == "bage") {
@@ -58,6 +60,15 @@ if (mode == "bage") {
   source("bench/lib/country.R")
   nation <- us_panel(2000:2019, function(state) !state %in% c("AK", "HI"), infants = FALSE)
   with_ratio(cbind(nation = cost(nation$data, nation$adjacency), sweden = cost(sweden, map)))
+} else if (mode == "sparse") {
+  source("validation/lib/causes.R")
+  causes <- portugal_causes()
+  suicides <- subset(causes$data, cause == "suicide", -c(cause, blanked))
+  all <- subset(read_panel("portugal_municipalities"), year %in% suicides$year)
+  islands <- map_of(causes$map, unique(all$area))
+  with_ratio(cbind(suicides = cost(suicides, islands), all = cost(all, islands)))
+  hidden <- transform(sweden, deaths = ifelse(deaths < 10, "0-9", deaths))
+  with_ratio(cbind(hidden = cost(hidden, map), full = cost(sweden, map)))
 } else {
   release <- Sys.getenv("SUBMORT_RELEASE")
   stopifnot("Set SUBMORT_RELEASE" = dir.exists(file.path(release, "submort")))

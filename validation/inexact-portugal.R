@@ -1,6 +1,7 @@
 # Portugal's real cases: three municipalities that were divided in 1999, and the deaths that the
 # municipal table lacks in 2014. See docs/inexact-counts.md. By default the first is fitted to the
-# districts of Braga, Lisboa and Porto.
+# districts of Braga, Lisboa and Porto. The tables as published fit the model badly, and are given
+# only the shortest run.
 #
 #   Rscript validation/inexact-portugal.R [pattern of area codes for the first]
 
@@ -23,7 +24,7 @@ own_map <- map_of(map, unique(data$area))
 fits <- list(
   totals = measured_fit(transform(data, deaths = replace(deaths, undivided, NA)), own_map,
                         totals = totals),
-  published = measured_fit(data, own_map)
+  published = measured_fit(data, own_map, thin = 3)
 )
 table <- report(fits, fits$published)
 jumps <- sapply(fits, function(one) {
@@ -37,21 +38,33 @@ cat("Change in e0 from 1998 to 1999:\n")
 print(jumps, digits = 2)
 stopifnot(abs(jumps[1:3, "totals"] - jumps[4, "totals"]) < 0.5, ran_well("divided", table))
 
-# The national totals say what share of each year's deaths the municipalities hold.
-data <- portugal[portugal$year %in% 2013:2015, ]
+# The deaths that are missing in 2013-2015 lie mostly in cells that show a false zero. So those
+# years' zeros are unknown, and the national totals say how many deaths they hold.
+data <- portugal[portugal$year %in% 2012:2016, ]
 national <- read_panel("portugal_municipalities", "coverage.csv")
-national <- national[national$year %in% data$year, ]
+national <- subset(national, year %in% 2013:2015)
+doubtful <- data$deaths == 0 & data$year %in% national$year
 own_map <- map_of(map, unique(data$area))
-shares <- data.frame(year = national$year, mean = national$ratio)
 fits <- list(
-  completeness = measured_fit(data, own_map, completeness = shares),
-  published = measured_fit(data, own_map)
+  totals = measured_fit(
+    transform(data, deaths = replace(deaths, doubtful, NA)), own_map,
+    totals = data.frame(year = national$year, deaths = national$national_deaths)
+  ),
+  published = measured_fit(data, own_map, thin = 3)
 )
-report(fits, fits$published)
-deaths <- sapply(fits, function(one) {
-  cells <- mortality_rates(one$fit, counts = TRUE)
-  tapply(cells$mean * cells$population, cells$year, sum)
+table <- report(fits, fits$published)
+found <- sapply(fits, function(one) {
+  cells <- subset(mortality_rates(one$fit, counts = TRUE), year == 2014)
+  e0 <- life_expectancy(one$fit, by = c("area", "year"))
+  at <- function(year) e0$estimate[e0$year == year]
+  rise <- at(2014) - (at(2012) + at(2016)) / 2
+  c(
+    deaths = sum(cells$mean * cells$population),
+    under_five = sum((cells$mean * cells$population)[cells$age == "0-4"]),
+    median_rise = stats::median(rise), largest_rise = max(rise)
+  )
 })
-print(cbind(round(deaths), national = national$national_deaths))
-print(sapply(fits, function(one) life_expectancy(one$fit, by = "year")$estimate), digits = 4)
-stopifnot(abs(deaths[, "completeness"] / national$national_deaths - 1) < 0.005)
+cat("Deaths in 2014, and its e0 over the mean of 2012 and 2016:\n")
+print(round(found, 2))
+known <- national$national_deaths[national$year == 2014]
+stopifnot(abs(found["deaths", "totals"] / known - 1) < 0.005, table$rhat[1] < 1.05)

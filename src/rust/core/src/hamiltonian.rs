@@ -16,6 +16,9 @@ pub struct Quadratic {
     pub precision: Mat<f64>,
 }
 
+/// Gives a step's log likelihood, and its gradient.
+pub type Likelihood<'a> = dyn FnMut(&Col<f64>) -> (f64, Col<f64>) + 'a;
+
 pub struct Dynamics {
     /// The length of a leapfrog step.
     step: f64,
@@ -38,13 +41,12 @@ impl Dynamics {
         }
     }
 
-    /// The step, if it is accepted. `likelihood` gives a step's log likelihood and gradient, and
-    /// is last called at the result. `information` is roughly its curvature, and must not depend on
-    /// where the chain is along the directions.
+    /// The step, if it is accepted. The `likelihood` is last called at the result. `information`
+    /// is roughly its curvature, and must not depend on where the chain is along the directions.
     pub fn propose(
         &mut self,
         (prior, information): (&Quadratic, &Mat<f64>),
-        likelihood: &mut dyn FnMut(&Col<f64>) -> (f64, Col<f64>),
+        likelihood: &mut Likelihood,
         rng: &mut Rng,
     ) -> Option<Col<f64>> {
         let factor = (information + &prior.precision).llt(Side::Lower).ok()?;

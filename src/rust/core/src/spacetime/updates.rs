@@ -102,6 +102,10 @@ pub fn update_scale_given(
     sigma: f64,
     (count, squares): (usize, f64),
 ) -> f64 {
+    // Values that have yet to leave their start at zero would drag it down without end.
+    if count > 0 && squares == 0.0 {
+        return sigma;
+    }
     update_scale(rng, prior, sigma, |x| -(count as f64) * x.ln() - 0.5 * squares / (x * x))
 }
 

@@ -1,5 +1,7 @@
 //! A layer's moves of the areas' lasting effects and of their hyperparameters.
 
+use rand::RngExt;
+
 use super::Sampler;
 use crate::dispatch;
 use crate::random::LaneRng;
@@ -162,7 +164,7 @@ impl<'a> Sampler<'a> {
             ((&mut self.cells, &mut self.areas[..]), &mut self.tallies.local_completeness);
         areas::update(&mut self.state, likelihood, Some(&mut local), &mut self.rng, tally);
         let mut plans = self.plans();
-        let mut plan = plans.swap_remove(self.sweeps % plans.len());
+        let mut plan = plans.swap_remove(self.rng.random_range(0..plans.len()));
         plan.retain(|update| !matches!(update, Passing | Level));
         let mut proposal = self.propose(&plan);
         proposal.completeness.iter_mut().for_each(|term| local.rebuild(term, &self.areas));

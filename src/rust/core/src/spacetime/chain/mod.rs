@@ -163,11 +163,11 @@ impl<'a> Sampler<'a> {
             (Part::Jump, &[0, 3]),
         ];
         for (part, turns) in shocks {
-            if self.has_turn(turns) {
+            if !exact || self.has_turn(turns) {
                 self.move_shocks(part);
             }
         }
-        if self.has_turn(&[1, 2, 4, 5]) {
+        if !exact || self.has_turn(&[1, 2, 4, 5]) {
             self.move_passing_scales();
         }
         self.cells.exact = exact;

@@ -20,7 +20,7 @@ impl Sampler<'_> {
         } else if uniform(rng) < 0.95 {
             (Order::draw(rng), self.common_step.times(1.0), true)
         } else {
-            (Order::Forward, self.common_step.times(0.35), false)
+            (Order::draw(rng), self.common_step.times(0.35), false)
         };
         let likelihood = SurfaceLikelihood::new(&self.cells, &self.state);
         let shifts = Vec::from_iter(self.state.terms().flat_map(Term::shifts));

@@ -267,6 +267,19 @@ fn the_test_fails_without_the_remainder_or_with_a_wrong_term() {
 }
 
 #[test]
+fn scales_wait_for_effects_that_are_still_at_their_start() {
+    let ones = vec![1.0; CELLS];
+    let model = Spacetime::new(full(), Counts::new(&ones, None, &ones).unwrap(), &ragged_graph());
+    let model = model.unwrap();
+    let mut sampler = Sampler::new(&model, stream(1, 0, 0), Isa::best());
+    let scales =
+        |x: &Sampler| ["sigma_v", "sigma_shock", "sigma_shock_smooth"].map(|name| read(x, name, 1));
+    let before = scales(&sampler);
+    sampler.move_passing_scales_given_effects();
+    assert_eq!(scales(&sampler), before);
+}
+
+#[test]
 fn blocks_hold_every_area_once_and_no_neighbours() {
     let graph = ragged_graph();
     let layout = Layout::new(&graph);

@@ -92,6 +92,9 @@ impl Shock {
                 None => sums.push([extra, 1.0, square]),
             }
         }
+        if sums.iter().any(|sum| sum[2] == 0.0) {
+            return;
+        }
         self.sigma_local = update_scale(rng, &model.design.sigma, self.sigma_local, |sigma| {
             let each = sums.iter().map(|&[extra, count, squares]| {
                 count * (extra + sigma * sigma).ln() + squares / (extra + sigma * sigma)
