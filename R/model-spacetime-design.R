@@ -16,11 +16,13 @@ likely_deaths <- function(grid) {
   if (isTRUE(grid[["midpoints"]]) || !any(upper > lower, na.rm = TRUE)) {
     return((lower + upper) / 2)
   }
-  expected <- replace(exp(colMeans(national_curves(grid$ages))) * cell_exposure(grid), is.na(lower), NA)
+  expected <- exp(colMeans(national_curves(grid$ages))) * cell_exposure(grid)
+  expected[is.na(lower)] <- NA
   # The standard curve is first scaled as a whole, and then age by age.
   for (total in rep(list(sum, rowSums), c(20, 5))) {
     deaths <- pmin(pmax(lower, expected), upper)
-    expected <- expected * (total(deaths, na.rm = TRUE) + 0.1) / (total(expected, na.rm = TRUE) + 0.1)
+    ratio <- (total(deaths, na.rm = TRUE) + 0.1) / (total(expected, na.rm = TRUE) + 0.1)
+    expected <- expected * ratio
   }
   deaths
 }
