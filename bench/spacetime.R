@@ -3,8 +3,8 @@
 #   Rscript bench/spacetime.R [release | nation | sparse | bage]
 #
 # `release` fits Sweden beside the submort in the library that SUBMORT_RELEASE names. `nation` fits
-# it beside 20 simulated years of the counties of the United States, which takes a quarter of an
-# hour or more. `sparse` fits Portugal's suicides beside all its deaths, and Sweden with its counts
+# it beside 20 simulated years of the counties of the United States, which takes over half an
+# hour. `sparse` fits Portugal's suicides beside all its deaths, and Sweden with its counts
 # under 10 hidden beside the full table. `bage` fits the Swedish training half beside that package.
 
 source("bench/lib/cases.R")
