@@ -22,10 +22,10 @@ spacetime_table <- function(years = 2011:2016, sexes = c("female", "male"), popu
 }
 
 # Too short to judge convergence by.
-brief_spacetime <- function(data, model = model_spacetime(), cores = 1, ...) {
+brief_spacetime <- function(data, model = model_spacetime(), cores = 1, ..., draws = 60) {
   suppressWarnings(classes = "submort_warning_convergence", fit_subnational(
     data, model, ...,
-    chains = 2, draws = 60, warmup = 60, thin = 1, seed = 1, cores = cores, quiet = TRUE
+    chains = 2, draws = draws, warmup = 60, thin = 1, seed = 1, cores = cores, quiet = TRUE
   ))
 }
 

@@ -45,8 +45,9 @@ test_that("areas that cannot be told apart, or have nobody, have no traits", {
 
 test_that("similar areas help where populations follow mortality, and cost little elsewhere", {
   compare <- function(data) {
-    with <- brief_spacetime(data)
-    without <- brief_spacetime(data, model_spacetime(similar = FALSE))
+    # With a tenth of these draws, their own noise moves the ratio by 0.1 or more.
+    with <- brief_spacetime(data, draws = 1000)
+    without <- brief_spacetime(data, model_spacetime(similar = FALSE), draws = 1000)
     expect_gt(recovery(with, data)$coverage, 0.9)
     expect_error(extract_draws(without, "sigma_similar"), "must be one of")
     list(
