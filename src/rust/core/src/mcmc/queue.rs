@@ -5,10 +5,14 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Barrier, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::Yield;
 
-use crate::{Error, Result};
+/// Waking a thread takes longer than most pieces do. So one that has helped looks for more without
+/// a pause for this long, and only then between naps.
+const AWAKE: Duration = Duration::from_millis(5);
+const NAP: Duration = Duration::from_millis(1);
 
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -51,32 +55,36 @@ impl<K: Ord + Send, T: Send> Queue<K, T> {
     }
 
     /// Does every task, and those that `work` pushes. The current pool must have no other work.
-    pub fn drain(&self, work: impl Fn(T) + Sync) -> Result<()> {
+    pub fn drain(&self, work: impl Fn(T) + Sync) {
         // No task starts, and offers pieces to steal, until each thread is in its own loop.
         let start = Barrier::new(rayon::current_num_threads());
-        let serve = |porter: &ThreadPool| {
-            rayon::broadcast(|_| {
-                start.wait();
-                // While another pool waits on its behalf, a thread takes the jobs of its own.
-                while let Some(task) = self.pop().or_else(|| porter.install(|| self.wait())) {
-                    let _running = Running(self);
-                    work(task);
-                }
-            });
-        };
-        (ThreadPoolBuilder::new().num_threads(1).build_scoped(|thread| thread.run(), serve))
-            .map_err(|error| Error::Invalid(format!("threads could not be started: {error}")))
+        rayon::broadcast(|_| {
+            start.wait();
+            while let Some(task) = self.next() {
+                let _running = Running(self);
+                work(task);
+            }
+        });
     }
 
-    fn pop(&self) -> Option<T> {
-        lock(&self.state).waiting.pop_first().map(|(_, task)| task)
-    }
-
-    /// The next task, or `None` once all have ended.
-    fn wait(&self) -> Option<T> {
-        let idle = |state: &mut State<K, T>| state.waiting.is_empty() && state.unfinished > 0;
-        let state = self.changed.wait_while(lock(&self.state), idle);
-        state.unwrap_or_else(PoisonError::into_inner).waiting.pop_first().map(|(_, task)| task)
+    /// The next task, or `None` once all have ended. Meanwhile it takes pieces of those that run.
+    fn next(&self) -> Option<T> {
+        let mut helped: Option<Instant> = None;
+        loop {
+            let mut state = lock(&self.state);
+            if state.unfinished == 0 || !state.waiting.is_empty() {
+                return state.waiting.pop_first().map(|(_, task)| task);
+            }
+            if helped.is_some_and(|at| at.elapsed() < AWAKE) {
+                drop(state);
+                std::thread::yield_now();
+            } else {
+                drop(self.changed.wait_timeout(state, NAP));
+            }
+            while rayon::yield_now() == Some(Yield::Executed) {
+                helped = Some(Instant::now());
+            }
+        }
     }
 }
 
@@ -89,8 +97,8 @@ mod tests {
 
     use super::*;
 
-    fn on_threads(threads: usize, work: impl FnOnce() -> Result<()> + Send) {
-        ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work).unwrap();
+    fn on_threads(threads: usize, work: impl FnOnce() + Send) {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work);
     }
 
     #[test]

@@ -74,7 +74,7 @@ pub fn sample(
     let judge = Judge::new(schedule);
     let runner = Runner { parts, queue, disk_failure, judge, schedule, isa, watch };
     runner.enqueue(runs);
-    runner.queue.drain(|run| runner.advance(run))?;
+    runner.queue.drain(|run| runner.advance(run));
     watch.check()?;
     runner.disk_failure.into_inner().map_or(Ok(()), Err)?;
     let outcomes = runner.parts.into_iter().map(|part| part.outcome.into_inner());
