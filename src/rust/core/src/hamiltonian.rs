@@ -16,8 +16,17 @@ pub struct Quadratic {
     pub precision: Mat<f64>,
 }
 
-/// Gives a step's log likelihood, and its gradient.
-pub type Likelihood<'a> = dyn FnMut(&Col<f64>) -> (f64, Col<f64>) + 'a;
+impl Quadratic {
+    /// With further directions up to `size`, along which it is flat.
+    pub fn padded(mut self, size: usize) -> Self {
+        self.gradient.resize_with(size, |_| 0.0);
+        self.precision.resize_with(size, size, |_, _| 0.0);
+        self
+    }
+}
+
+/// Gives a step's log density, and its gradient.
+pub type Density<'a> = dyn FnMut(&Col<f64>) -> (f64, Col<f64>) + 'a;
 
 pub struct Dynamics {
     /// The length of a leapfrog step.
@@ -46,38 +55,49 @@ impl Dynamics {
     pub fn propose(
         &mut self,
         (prior, information): (&Quadratic, &Mat<f64>),
-        likelihood: &mut Likelihood,
+        likelihood: &mut Density,
         rng: &mut Rng,
     ) -> Option<Col<f64>> {
         let factor = (information + &prior.precision).llt(Side::Lower).ok()?;
-        // The log posterior, and its gradient in the coordinates that the factor whitens.
-        let mut at = |x: &Col<f64>| {
-            let ((value, gradient), pull) = (likelihood(x), &prior.precision * x);
+        let colour = |white: &Col<f64>| {
+            let mut x = white.clone();
+            solve_upper_triangular_in_place(factor.L().transpose(), x.as_mat_mut(), Par::Seq);
+            x
+        };
+        let mut posterior = |white: &Col<f64>| {
+            let x = colour(white);
+            let ((value, gradient), pull) = (likelihood(&x), &prior.precision * &x);
             let log_prior = x.transpose() * (&prior.gradient - 0.5 * &pull);
             let mut force = gradient + &prior.gradient - pull;
             solve_lower_triangular_in_place(factor.L(), force.as_mat_mut(), Par::Seq);
             (value + log_prior, force)
         };
-        let size = information.ncols();
-        let (mut x, mut momentum) = (Col::zeros(size), Col::from_fn(size, |_| normal(rng)));
-        let (mut value, mut force) = at(&x);
-        let before = value - 0.5 * momentum.squared_norm_l2();
         // Now and then short steps, which can leave a place where the likelihood is steep.
         let chance = uniform(rng);
         let step = self.step * if chance < 0.1 { 0.2 + 5.0 * chance } else { 0.8 + 0.4 * chance };
-        for _ in 0..(1.5 / self.step).round().min(MOST_STEPS) as usize {
-            momentum += 0.5 * step * &force;
-            let mut velocity = momentum.clone();
-            solve_upper_triangular_in_place(
-                factor.L().transpose(),
-                velocity.as_mat_mut(),
-                Par::Seq,
-            );
-            x += step * velocity;
-            (value, force) = at(&x);
-            momentum += 0.5 * step * &force;
-        }
-        let gain = value - 0.5 * momentum.squared_norm_l2() - before;
-        self.accepted.insert(self.tally.count(gain.is_finite() && accept(rng, gain))).then_some(x)
+        let steps = (1.5 / self.step).round().min(MOST_STEPS) as usize;
+        let (end, gain) = leapfrog(information.ncols(), (step, steps), &mut posterior, rng);
+        let accepted = self.tally.count(gain.is_finite() && accept(rng, gain));
+        self.accepted.insert(accepted).then(|| colour(&end))
     }
+}
+
+/// So many `steps` from the origin of `size` coordinates that have unit mass. Returns the end, where
+/// the `density` is last called, and the log of its acceptance ratio.
+pub fn leapfrog(
+    size: usize,
+    (step, steps): (f64, usize),
+    density: &mut Density,
+    rng: &mut Rng,
+) -> (Col<f64>, f64) {
+    let (mut x, mut momentum) = (Col::zeros(size), Col::from_fn(size, |_| normal(rng)));
+    let (mut value, mut force) = density(&x);
+    let before = value - 0.5 * momentum.squared_norm_l2();
+    for _ in 0..steps {
+        momentum += 0.5 * step * &force;
+        x += step * &momentum;
+        (value, force) = density(&x);
+        momentum += 0.5 * step * &force;
+    }
+    (x, value - 0.5 * momentum.squared_norm_l2() - before)
 }

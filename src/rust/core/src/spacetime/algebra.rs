@@ -31,6 +31,11 @@ pub fn divide_by_factor(factor: &[f64], x: &mut [f64], between: impl FnOnce(&mut
     solve_upper_triangular_in_place(factor.transpose(), x, Par::Seq);
 }
 
+/// By columns.
+pub fn entries(matrix: MatRef<f64>) -> Vec<f64> {
+    matrix.col_iter().flat_map(|column| column.iter().copied()).collect()
+}
+
 /// Four running sums, so that the additions do not wait for each other.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let n = a.len().min(b.len());

@@ -7,7 +7,7 @@
 
 use std::borrow::Cow;
 
-use super::algebra::total;
+use super::algebra::{add_scaled, total};
 use super::panel::Panel;
 use super::term::{AreaEffects, Means};
 use crate::approximation::{Approximation, Derivatives};
@@ -184,6 +184,31 @@ impl<'a> Cells<'a> {
             }
         });
         sums
+    }
+
+    /// The remainder of a block in one year, after a `change` in the first profiles of its `effects`.
+    pub fn year_remainder(
+        &self,
+        (common, effects): (&[f64], &AreaEffects),
+        [block, year]: [usize; 2],
+        change: &[Lanes],
+    ) -> Lanes {
+        let (panel, (cells, first)) = (self.panel, self.block(block));
+        let mut coefficients = Lanes::zeros(panel.profiles);
+        effects.in_year(panel, year, &mut coefficients);
+        add_scaled(&mut coefficients, change, 1.0);
+        let offsets = effects.cells.as_deref();
+        dispatch!(self.isa, V => {
+            let mut sum = V::zero();
+            for (row, place) in (year..cells.len()).step_by(panel.years).enumerate() {
+                let mut mean = V::load(offsets.map_or(&Lanes::ZERO, |x| &x[place])) + V::splat(common[place]);
+                for (p, x) in coefficients.iter().enumerate() {
+                    mean = V::load(x).mul_add(V::splat(panel.profile(p)[row]), mean);
+                }
+                sum += cells[place].remainder(&self.counts, first + place, cells[place].eta(mean));
+            }
+            sum.lanes()
+        })
     }
 
     pub fn remainders_at(&self, means: &dyn Means) -> Vec<Lanes> {

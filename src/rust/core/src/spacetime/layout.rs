@@ -126,6 +126,13 @@ impl Layout {
         rough
     }
 
+    /// The Leroux precision times them.
+    pub fn leroux(&self, fields: &[Lanes], count: usize, rho: f64) -> Vec<Lanes> {
+        let mut product = self.laplacian(fields, count);
+        product.iter_mut().zip(fields).for_each(|(out, &x)| *out = *out * rho + x * (1.0 - rho));
+        product
+    }
+
     /// Field `k` of an area, where each block has `count` fields.
     pub fn value(&self, fields: &[Lanes], count: usize, k: usize, area: usize) -> f64 {
         let (block, lane) = self.places[area];

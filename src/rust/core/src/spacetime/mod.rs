@@ -38,10 +38,12 @@ mod shared {
     pub mod fields;
     pub mod level;
     pub mod local_completeness;
+    pub mod mean;
     pub mod passing;
     pub mod response;
     pub mod rho;
     pub mod scales;
+    pub mod sparse_years;
     pub mod veil;
 }
 mod state;

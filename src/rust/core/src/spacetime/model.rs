@@ -2,7 +2,9 @@
 
 use super::panel::{Columns, Panel};
 use super::shared::fields::OrderedTraits;
+use super::shared::sparse_years::SparseYear;
 use super::shared::veil::{VeilModel, veiled_ages};
+use super::terms::common::directions::Directions;
 use super::terms::common::{CommonDesign, CommonModel};
 use super::terms::completeness::{CompletenessDesign, CompletenessModel};
 use super::terms::covariates::{CovariatesDesign, CovariatesModel};
@@ -51,7 +53,10 @@ pub struct Spacetime {
     /// The moves that factor the map are made once in so many sweeps, which is more than one only
     /// where its factor would dwarf the cells.
     pub(super) factoring_period: usize,
+    /// The columns of `Z`, as changes of the common surface.
+    pub(super) effect_directions: Directions,
     pub(super) veil: Option<VeilModel>,
+    pub(super) sparse_years: Vec<SparseYear>,
 }
 
 impl Spacetime {
@@ -61,6 +66,8 @@ impl Spacetime {
         let similar = SimilarModel::new(design.similar, &panel)?;
         let common = CommonModel::new(design.common, &panel)?;
         let completeness = design.completeness.map(|x| CompletenessModel::new(x, &panel, &common));
+        let shocks = design.shocks.map(|x| ShocksModel::new(x, &panel)).transpose()?;
+        let sparse_years = shocks.as_ref().map(|x| SparseYear::all(&panel, &common, x));
         let work = panel.cells.vectors() + 10 * panel.effects * panel.blocks();
         Ok(Self {
             completeness: completeness.transpose()?,
@@ -72,10 +79,12 @@ impl Spacetime {
                 .map(|x| GroupsModel::new(x, &panel))
                 .collect::<Result<_>>()?,
             passing: design.passing,
-            shocks: design.shocks.map(|x| ShocksModel::new(x, &panel)).transpose()?,
+            sparse_years: sparse_years.transpose()?.unwrap_or_default(),
+            shocks,
             sigma_age: design.sigma_age,
             ordered_traits: OrderedTraits::new(&lasting, &similar),
             factoring_period: 1 + lasting.determinant.elimination.work() / (100 * work),
+            effect_directions: Directions::of_effects(&common, &panel)?,
             veil: VeilModel::new(&veiled_ages(&counts, panel.ages), &panel, &common)?,
             common,
             lasting,

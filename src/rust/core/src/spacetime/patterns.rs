@@ -42,6 +42,11 @@ impl Patterns {
         Ok(Self::new(&panel.layout, (columns * eigen.U()).as_ref()))
     }
 
+    /// `fields` run by field, then block.
+    pub fn of_fields(fields: &[Lanes], blocks: usize) -> Self {
+        Self { blocks, values: by_field(fields, blocks) }
+    }
+
     /// These patterns times the graph's Laplacian.
     pub fn rough(&self, layout: &Layout) -> Self {
         let values = self.values.chunks(self.blocks).flat_map(|x| layout.laplacian(x, 1));

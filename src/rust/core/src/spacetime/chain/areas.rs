@@ -35,16 +35,8 @@ pub enum Update {
 use Update::*;
 
 /// What each round adds to the updates of the effects, their covariance and `gamma`.
-const ROUNDS: [&[Update]; 8] = [
-    &[Passing],
-    &[Scales],
-    &[Rho, Traits],
-    &[Passing],
-    &[Level, Fields],
-    &[Scales],
-    &[Passing, Traits],
-    &[Level],
-];
+const ROUNDS: [&[Update]; 8] =
+    [&[Passing], &[], &[Rho, Traits], &[Passing], &[Fields], &[Scales], &[Passing, Traits], &[]];
 /// The proposals of a cautious chain. Each follows a tested draw of the areas' effects.
 const CAUTIOUS: [&[Update]; 4] = [
     &[NonCentred, Covariates, Passing, Scales],
@@ -67,15 +59,23 @@ impl<'a> Sampler<'a> {
 
     /// The updates of each proposal in a sweep.
     fn plans(&self) -> Vec<Vec<Update>> {
-        let round =
-            |more: &&[Update]| [&[Effects, Centred, NonCentred, Covariates], *more].concat();
+        // The more of the lasting differences are due to `v`, the more rounds trade it for the level.
+        let trades = (40.0 * self.share_of_passing).round() as usize;
+        let round = |(i, more): (usize, &&[Update])| {
+            let level = (i * 3 % ROUNDS.len() < trades).then_some(Level);
+            [&[Effects, Centred, NonCentred, Covariates], *more, level.as_slice()].concat()
+        };
         let mut plans = match self.cautious {
             true => CAUTIOUS.map(Vec::from).into(),
-            false => vec![ROUNDS.iter().flat_map(round).skip(2).collect::<Vec<_>>()],
+            false => vec![ROUNDS.iter().enumerate().flat_map(round).skip(2).collect::<Vec<_>>()],
         };
+        let period = self.model.factoring_period;
         let wanted = |update: &Update| match update {
-            Level => self.share_of_passing > 0.1,
-            Rho | Scales | Fields => self.sweeps.is_multiple_of(self.model.factoring_period),
+            Level => trades > 0,
+            // Among many rounds, these two are seldom needed.
+            Scales if !self.cautious => self.sweeps.is_multiple_of(4 * period),
+            Rho if !self.cautious => self.sweeps % (4 * period) == 1,
+            Rho | Scales | Fields => self.sweeps.is_multiple_of(period),
             _ => true,
         };
         plans.iter_mut().for_each(|plan| plan.retain(wanted));

@@ -31,6 +31,7 @@ struct Tallies {
     groups: Tally,
     /// By [`Part`].
     shocks: [Tally; 4],
+    sparse_years: Tally,
     passing_scales: Tally,
     local_completeness: Tally,
     completeness_scales: Tally,
@@ -142,12 +143,16 @@ impl<'a> Sampler<'a> {
     /// The common surface mixes more slowly among `latent` counts, and then never waits. Those have
     /// their own turns for the hidden ages.
     pub fn begin_sweep(&mut self, latent: bool) {
-        if !latent && self.has_turn(&[0, 2, 4]) {
+        if !latent {
             self.move_veil();
         }
         if latent || self.has_turn(&[0, 1, 3, 4]) {
             self.move_common();
         }
+        if self.cells.exact {
+            self.move_mean();
+        }
+        self.move_sparse_years();
         self.sum_rows();
     }
 
@@ -202,6 +207,7 @@ impl<'a> Sampler<'a> {
             ("shocks", tallies.shocks[Part::Regional as usize], self.state.shocks.is_some()),
             ("passing_scales", tallies.passing_scales, self.state.shocks.is_some()),
             ("local_shocks", tallies.shocks[Part::Local as usize], self.state.shocks.is_some()),
+            ("sparse_years", tallies.sparse_years, !self.model.sparse_years.is_empty()),
             (
                 "hidden_ages",
                 self.veil.as_ref().map_or_else(Tally::default, |x| x.dynamics.tally),

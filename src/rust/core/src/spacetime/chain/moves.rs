@@ -4,8 +4,9 @@
 use super::Sampler;
 use crate::random::uniform;
 use crate::spacetime::shared::broad_completeness::{move_patterns, move_territories};
-use crate::spacetime::shared::passing;
 use crate::spacetime::shared::veil::Pooled;
+use crate::spacetime::shared::{mean, passing};
+use crate::spacetime::state::State;
 use crate::spacetime::term::Term;
 use crate::spacetime::terms::common::likelihood::SurfaceLikelihood;
 use crate::spacetime::terms::shocks::Part;
@@ -51,6 +52,27 @@ impl Sampler<'_> {
         }
     }
 
+    /// It changes no rate, and so is never refused.
+    pub fn move_mean(&mut self) {
+        let State { common, lasting, .. } = &mut self.state;
+        mean::update(
+            &self.model.effect_directions,
+            (common, lasting),
+            (&mut self.rng, self.cells.isa),
+        );
+    }
+
+    pub fn move_sparse_years(&mut self) {
+        let (mut etas, mut moved) = (Vec::new(), false);
+        for year in self.model.sparse_years.iter().filter(|_| self.cells.exact) {
+            let accepted = year.update((&mut self.state, &self.cells), &mut etas, &mut self.rng);
+            moved |= accepted.is_some_and(|x| self.tallies.sparse_years.count(x));
+        }
+        if moved {
+            self.cells.set_log_rates(&self.state, &self.noise.sigma_age, &etas);
+        }
+    }
+
     pub fn move_groups(&mut self) {
         if self.state.groups.is_empty() {
             return;
@@ -82,7 +104,13 @@ impl Sampler<'_> {
             (&mut self.rng, self.area_years.all_gradients(&self.state, profiles));
         let mut other = self.state.clone();
         let Some(shocks) = &mut other.shocks else { return };
-        let gains = shocks.propose(part, &mut other.passing, (&self.area_years, &gradients), rng);
+        let gains = shocks.propose(
+            part,
+            &mut other.passing,
+            (&self.area_years, &gradients),
+            (&self.cells, &self.state),
+            rng,
+        );
         let tally = &mut self.tallies.shocks[part as usize];
         let (mut years, mut places) = (Vec::new(), Vec::new());
         if matches!(part, Part::Regional | Part::Walk) {

@@ -11,6 +11,9 @@ use crate::spacetime::algebra::dot;
 use crate::spacetime::chain::{Sampler, each_layer};
 use crate::spacetime::updates::TunedStep;
 
+/// In each sweep. The loadings hold the other shared parameters back more than the fields do.
+const LOADING_MOVES: usize = 3;
+
 pub struct Joint<'a> {
     causes: usize,
     rng: Rng,
@@ -54,10 +57,12 @@ impl<'a> Joint<'a> {
         let (layers, rng) = (&mut self.layers[..], &mut self.rng);
         each_layer(layers, |_, layer| layer.sum_years());
         factors.move_fields(layers, rng, &mut self.tallies[0]);
-        let step = self.loadings_step.times(1.0);
-        let accepted = factors.move_loadings(layers, step, rng, &mut self.tallies[1]);
-        if layers[0].tuning {
-            self.loadings_step.tune(accepted);
+        for _ in 0..LOADING_MOVES {
+            let step = self.loadings_step.times(1.0);
+            let accepted = factors.move_loadings(layers, step, rng, &mut self.tallies[1]);
+            if layers[0].tuning {
+                self.loadings_step.tune(accepted);
+            }
         }
     }
 
@@ -66,6 +71,7 @@ impl<'a> Joint<'a> {
         let (layers, rng) = (&mut self.layers[..], &mut self.rng);
         factors.update_loadings_given_sums(layers, rng);
         factors.draw_given_sums(layers, rng);
+        factors.draw_along_traits(layers, rng);
         factors.recombine(rng);
     }
 

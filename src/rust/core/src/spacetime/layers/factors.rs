@@ -1,7 +1,7 @@
 //! The factors: Leroux fields over the map, of which every layer's lasting effects take a part.
 //!
-//! The moves here keep the sum of that part and the layer's own effects, so the data play no role,
-//! and nothing has to be accepted.
+//! The moves here keep the sum of that part and the layer's own and similar areas' effects, so the
+//! data play no role, and nothing has to be accepted.
 
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
 use faer::{Mat, MatRef, Par, Side};
@@ -13,13 +13,15 @@ use crate::prior::Prior;
 use crate::random::{Rng, normal};
 use crate::simd::{Isa, Lanes};
 use crate::slice::slice_sample;
-use crate::spacetime::algebra::{add_scaled, cross_products, dot, mix};
-use crate::spacetime::chain::Sampler;
+use crate::spacetime::algebra::{add_scaled, cross_products, dot, entries, mix};
+use crate::spacetime::chain::{Sampler, each_layer};
 use crate::spacetime::panel::Panel;
+use crate::spacetime::patterns::Patterns;
 use crate::spacetime::regression::Regression;
 use crate::spacetime::terms::lasting::Lasting;
 use crate::spacetime::terms::lasting::covariance::Covariance;
-use crate::spacetime::updates::Step;
+use crate::spacetime::terms::similar::Ceded;
+use crate::spacetime::updates::{Step, gaussian_change};
 
 #[derive(Clone, Debug)]
 pub struct FactorsDesign {
@@ -105,44 +107,83 @@ impl<'a> Factors<'a> {
         [fields, rough].map(|other| cross_products(fields, other, blocks, self.isa))
     }
 
-    pub fn update_loadings_given_sums(&mut self, layers: &mut [Sampler], rng: &mut Rng) {
-        let (count, effects, blocks) = (self.count(), self.panel.effects, self.panel.blocks());
-        let rough = self.panel.layout.laplacian(&self.fields, count);
-        let ([plain_scatter, rough_scatter], size) = (self.scatter(&rough), count * effects);
-        let likelihood = |Sampler { state, .. }: &Sampler| {
-            let (rho, precision) = (state.lasting.rho, state.lasting.covariance.precision());
-            let pairs = self.fields.iter().zip(&rough);
-            let leroux = Vec::from_iter(pairs.map(|(&x, &rough)| x * (1.0 - rho) + rough * rho));
-            let pull = cross_products(&leroux, &state.lasting.fields, blocks, self.isa)
-                * MatRef::from_column_major_slice(&precision, effects, effects);
-            let scatter = &plain_scatter * (1.0 - rho) + &rough_scatter * rho;
-            let mut gram = Vec::with_capacity(size * size);
-            for i in 0..size {
-                for entry in &precision[i / count * effects..][..effects] {
-                    gram.extend(scatter.col_as_slice(i % count).iter().map(|x| x * entry));
-                }
-            }
-            Regression { gram, gradient: (0..size).map(|i| pull[(i % count, i / count)]).collect() }
+    /// What each layer's own and similar effects would lose in giving up some `patterns`.
+    fn ceded(&self, layers: &mut [Sampler], patterns: [&Patterns; 2]) -> Option<Vec<Ceded>> {
+        let of_layer = |_, Sampler { state, .. }: &mut Sampler| {
+            state.similar.cede(&state.lasting, patterns, self.isa)
         };
-        self.loadings.update(&mut Vec::from_iter(layers.iter().map(likelihood)), Step::WHOLE, rng);
+        each_layer(layers, of_layer).into_iter().collect()
+    }
+
+    pub fn update_loadings_given_sums(
+        &mut self,
+        layers: &mut [Sampler],
+        rng: &mut Rng,
+    ) -> Option<()> {
+        let fields = Patterns::of_fields(&self.fields, self.panel.blocks());
+        let ceded = self.ceded(layers, [&fields, &fields.rough(&self.panel.layout)])?;
+        let likelihood = |(layer, ceded): (&Sampler, &Ceded)| {
+            let precision = layer.state.lasting.covariance.precision_matrix();
+            let gram = entries(precision.kron(&ceded.scatter).as_ref());
+            Regression { gram, gradient: entries((&ceded.pull * precision).as_ref()) }
+        };
+        let (mut likelihoods, before) =
+            (Vec::from_iter(layers.iter().zip(&ceded).map(likelihood)), self.loadings.clone());
+        self.loadings.update(&mut likelihoods, Step::WHOLE, rng);
+        each_layer(layers, |i, Sampler { state, .. }| {
+            let change = &ceded[i].shares * (before.matrix(i) - self.loadings.matrix(i));
+            state.similar.trade(&mut state.lasting, change, self.isa);
+        });
         self.keep_sums(layers);
+        Some(())
+    }
+
+    /// Draws the part of the fields that the first layer's traits span, which the factors and the
+    /// similar areas can both explain.
+    pub fn draw_along_traits(&mut self, layers: &mut [Sampler], rng: &mut Rng) -> Option<()> {
+        let (model, count) = (&layers[0].model.similar, self.count());
+        let size = Some(model.traits.count()).filter(|&size| size > 0)?;
+        let ceded = self.ceded(layers, [&model.traits, &model.rough])?;
+        let [plain, rough] =
+            [&model.traits, &model.rough].map(|x| x.project(&self.fields, self.isa));
+        let mut gradient = Mat::from_fn(size, count, |m, i| {
+            (self.rhos[i] - 1.0) * plain[(m, i)] - self.rhos[i] * rough[(m, i)]
+        });
+        let mut precision = Mat::<f64>::zeros(size * count, size * count);
+        for (i, &rho) in self.rhos.iter().enumerate() {
+            precision.submatrix_mut(i * size, i * size, size, size).copy_from(model.leroux(rho));
+        }
+        for (i, (layer, ceded)) in layers.iter().zip(&ceded).enumerate() {
+            let weighted = layer.state.lasting.covariance.precision_matrix()
+                * self.loadings.matrix(i).transpose();
+            gradient += &ceded.pull * &weighted;
+            precision += (self.loadings.matrix(i) * weighted).kron(&ceded.scatter);
+        }
+        let [mut precision, gradient] = [precision, gradient].map(|x| entries(x.as_ref()));
+        let change = gaussian_change(rng, &mut precision, gradient, Step::WHOLE)?;
+        let change = MatRef::from_column_major_slice(&change, size, count);
+        add_scaled(&mut self.fields, &model.traits.combine(change, self.isa), 1.0);
+        each_layer(layers, |i, Sampler { state, .. }| {
+            let change = -(&ceded[i].shares * change * self.loadings.matrix(i));
+            state.similar.trade(&mut state.lasting, change, self.isa);
+        });
+        self.keep_sums(layers);
+        Some(())
     }
 
     /// Draws all the fields at once. Their precision is one matrix times the identity plus another
     /// times the graph's Laplacian, so some combinations of them are independent Leroux fields.
     pub fn draw_given_sums(&mut self, layers: &mut [Sampler], rng: &mut Rng) -> Option<()> {
-        let (count, effects, layout) = (self.count(), self.panel.effects, &self.panel.layout);
+        let (count, layout) = (self.count(), &self.panel.layout);
         let weights = |rho: f64| [1.0 - rho, rho];
         // For each of the two: the matrix, and the fields that it pulls towards zero.
         let mut matrices = [0, 1].map(|part| {
             Mat::from_fn(count, count, |i, j| f64::from(i == j) * weights(self.rhos[i])[part])
         });
         let mut pulls = [0, 1].map(|part| mix(&self.fields, (-&matrices[part]).as_ref(), self.isa));
-        for (i, Sampler { state, .. }) in layers.iter().enumerate() {
-            let (loadings, precision) =
-                (self.loadings.matrix(i), state.lasting.covariance.precision());
-            let weighted = MatRef::from_column_major_slice(&precision, effects, effects)
-                * loadings.transpose();
+        for (i, layer) in layers.iter().enumerate() {
+            let (loadings, state) = (self.loadings.matrix(i), &layer.state);
+            let weighted = layer.state.lasting.covariance.precision_matrix() * loadings.transpose();
             let (pull, square) =
                 (mix(&state.lasting.fields, weighted.as_ref(), self.isa), loadings * weighted);
             for (part, weight) in weights(state.lasting.rho).into_iter().enumerate() {

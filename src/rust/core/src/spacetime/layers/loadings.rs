@@ -6,7 +6,7 @@ use faer::{ColRef, Mat, MatRef, Side};
 
 use crate::prior::Prior;
 use crate::random::Rng;
-use crate::spacetime::algebra::{dot, quadratic};
+use crate::spacetime::algebra::{dot, entries, quadratic};
 use crate::spacetime::regression::Regression;
 use crate::spacetime::updates::{
     Order, Step, gaussian_change, start_scale, stretch_scale, update_scale_given,
@@ -147,9 +147,4 @@ impl<'a> Loadings<'a> {
             self.moved(layer, &mut likelihoods[layer], first, &change);
         }
     }
-}
-
-/// By columns.
-fn entries(matrix: MatRef<f64>) -> Vec<f64> {
-    matrix.col_iter().flat_map(|column| column.iter().copied()).collect()
 }

@@ -140,8 +140,7 @@ impl Mover<'_> {
             (&self.sheaves[axis / WIDTH].factor, axes.weights_on(axis), axes.isa);
         let [own, mut slopes] = [&self.own, &axes.gradients].map(|x| axes.on(axis, x));
         let mut pulls = slopes.clone();
-        add_scaled(&mut pulls, &own, self.rho - 1.0);
-        add_scaled(&mut pulls, &axes.panel.layout.laplacian(&own, 1), -self.rho);
+        add_scaled(&mut pulls, &axes.panel.layout.leroux(&own, 1, self.rho), -1.0);
         let mut x = axes.spread(&pulls);
         of_own.solve::<1>(&mut x);
         for ((slope, x), &weight) in slopes.iter_mut().zip(axes.collect(&x, at)).zip(&weights) {

@@ -42,7 +42,7 @@ impl SimilarModel {
     }
 
     /// The traits' products under the Leroux precision.
-    fn leroux(&self, rho: f64) -> Mat<f64> {
+    pub fn leroux(&self, rho: f64) -> Mat<f64> {
         &self.products[0] * (1.0 - rho) + &self.products[1] * rho
     }
 
@@ -69,6 +69,15 @@ fn ridge_factor(products: &Mat<f64>, ridge: f64) -> Option<Mat<f64>> {
 
 fn inner(a: &Mat<f64>, b: &Mat<f64>) -> f64 {
     (0..a.ncols()).map(|k| a.col(k).transpose() * b.col(k)).sum()
+}
+
+/// If the sum of the own and the similar areas' effects falls by some patterns times `D`, the traits'
+/// coefficients fall by `shares * D`, as their conditional means do. With `P` the inverse of the
+/// effects' covariance, the log prior then gains the trace of `(pull' D - D' scatter D / 2) P`.
+pub struct Ceded {
+    pub shares: Mat<f64>,
+    pub scatter: Mat<f64>,
+    pub pull: Mat<f64>,
 }
 
 #[derive(Clone)]
@@ -104,6 +113,32 @@ impl<'a> Similar<'a> {
     pub fn set(&mut self, coefficients: Mat<f64>, isa: Isa) {
         self.fields = self.model.traits.combine(coefficients.as_ref(), isa);
         self.coefficients = coefficients;
+    }
+
+    /// What it would cost this term and the `lasting` one to give up some `patterns` over the areas.
+    /// The second are the first times the graph's Laplacian.
+    pub fn cede(&self, lasting: &Lasting, patterns: [&Patterns; 2], isa: Isa) -> Option<Ceded> {
+        let (model, rho, tightness) = (self.model, lasting.rho, self.sigma.powi(-2));
+        let leroux = patterns[0].matrix() * (1.0 - rho) + patterns[1].matrix() * rho;
+        let factor = ridge_factor(&model.leroux(rho), tightness)?;
+        let mut shares = model.traits.matrix().transpose() * &leroux;
+        solve_lower_triangular_in_place(factor.as_ref(), shares.as_mut(), Par::Seq);
+        let scatter = patterns[0].matrix().transpose() * &leroux - shares.transpose() * &shares;
+        solve_upper_triangular_in_place(factor.transpose(), shares.as_mut(), Par::Seq);
+        let pull_on = |[plain, rough]: [&Patterns; 2]| {
+            plain.project(&lasting.fields, isa) * (1.0 - rho)
+                + rough.project(&lasting.fields, isa) * rho
+        };
+        let on_traits = pull_on([&model.traits, &model.rough]) - &self.coefficients * tightness;
+        let pull = pull_on(patterns) - shares.transpose() * on_traits;
+        Some(Ceded { shares, scatter, pull })
+    }
+
+    /// Makes a `change` to the coefficients, and takes it from the own effects.
+    pub fn trade(&mut self, lasting: &mut Lasting, change: Mat<f64>, isa: Isa) {
+        add_scaled(&mut lasting.fields, &self.fields, 1.0);
+        self.set(change + &self.coefficients, isa);
+        add_scaled(&mut lasting.fields, &self.fields, -1.0);
     }
 
     /// Updates the coefficients and their scale. The areas' own effects take up the change, so
@@ -142,9 +177,11 @@ impl<'a> Similar<'a> {
                 white *= 1.0 + stretch_scale(rng, &model.sigma, &mut self.sigma, quadratic);
             }
         }
-        add_scaled(&mut lasting.fields, &self.fields, 1.0);
-        self.set(white * lasting.covariance.matrix().transpose(), isa);
-        add_scaled(&mut lasting.fields, &self.fields, -1.0);
+        self.trade(
+            lasting,
+            white * lasting.covariance.matrix().transpose() - &self.coefficients,
+            isa,
+        );
     }
 }
 

@@ -21,13 +21,20 @@ use crate::spacetime::algebra::dot;
 use crate::spacetime::layers::chain::Joint;
 use crate::spacetime::layers::factors::Factors;
 use crate::spacetime::patterns::Patterns;
-use crate::spacetime::{FactorsDesign, Layers, Spacetime};
+use crate::spacetime::{Design, FactorsDesign, Layers, Spacetime};
 use crate::totals::tests::Published;
 
 const LAYERS: usize = 3;
 
 fn design() -> FactorsDesign {
     FactorsDesign { rhos: vec![0.2, 0.8], sigma: Prior::Lognormal { meanlog: -1.7, sdlog: 0.4 } }
+}
+
+/// The second has traits of its own, as a subgroup would.
+fn layer_design(layer: usize) -> Design {
+    let mut design = plain();
+    design.similar.traits.rotate_left(4 * (layer % 2));
+    design
 }
 
 /// A cell of all the layers, as its layer and its cell there.
@@ -60,8 +67,9 @@ fn draw(model: &Layers, seed: u64) -> (Joint<'_>, Vec<f64>) {
     }
     let mut etas = Vec::new();
     for (i, layer) in model.layers.iter().enumerate() {
-        let (mut truth, effects) = (Truth::draw(&plain(), layer, rng), &drawn * loadings.matrix(i));
-        truth.add_effects(&plain(), |k, area, _| effects[(area, k)]);
+        let (mut truth, effects) =
+            (Truth::draw(&layer_design(i), layer, rng), &drawn * loadings.matrix(i));
+        truth.add_effects(&layer_design(i), |k, area, _| effects[(area, k)]);
         truth.state.factors.fields = patterns.combine(loadings.matrix(i), Isa::best());
         etas.push(truth.etas.clone());
         chain.layers[i] = start_at(truth, layer, seed.wrapping_add(1 + i as u64));
@@ -94,6 +102,7 @@ fn watched(chain: &Joint) -> Vec<f64> {
         found.extend([
             dot(shared, shared),
             dot(shared, own),
+            dot(shared, Lanes::flat(layer.state.similar.fields())),
             read(layer, "log_mx", CELLS).iter().sum(),
         ]);
     }
@@ -115,8 +124,8 @@ fn drift(believed: FactorsDesign, totals: bool, replicates: usize, moves: fn(&mu
             .map(|cell| exposure(within(cell).1).min(if totals { 1.5 } else { 6.0 })),
     );
     let (graph, each) = (ragged_graph(), of_layer(&population, 0));
-    let layer = |counts: Counts| Spacetime::new(plain(), counts, &graph).unwrap();
-    let blank = (0..LAYERS).map(|_| layer(Counts::new(&each, None, &each).unwrap()));
+    let layer = |i, counts: Counts| Spacetime::new(layer_design(i), counts, &graph).unwrap();
+    let blank = (0..LAYERS).map(|i| layer(i, Counts::new(&each, None, &each).unwrap()));
     let blank = Layers::new(blank.collect(), LAYERS, Some(design()), None).unwrap();
     largest_z(replicates, |rng: &mut Rng| {
         let seed = normal(rng).to_bits();
@@ -128,7 +137,7 @@ fn drift(believed: FactorsDesign, totals: bool, replicates: usize, moves: fn(&mu
         let total = |cell: usize| (totals && cell > 40).then_some(within(cell).1);
         let published = Published::new(&deaths, &population, total, rng);
         let parts = Vec::from_iter((0..LAYERS).map(|i| published.part(|all| of_layer(all, i))));
-        let layers = parts.iter().map(|part| veiled(layer(part.counts(&each))));
+        let layers = parts.iter().enumerate().map(|(i, part)| veiled(layer(i, part.counts(&each))));
         let counts = totals.then(|| published.counts(&population));
         let model = Layers::new(layers.collect(), LAYERS, Some(believed.clone()), counts).unwrap();
         let mut chain = draw(&model, seed).0;

@@ -17,6 +17,7 @@ use super::chain::areas::Update;
 use super::layers::chain::Joint;
 use super::layers::latent::pooled;
 use super::layout::Layout;
+use super::shared::sparse_years::SparseYear;
 use super::shared::veil::VeilModel;
 use super::terms::shocks::Part;
 use super::*;
@@ -32,9 +33,14 @@ use crate::totals::tests::impose;
 type Mistake = fn(&mut Design, &mut [f64]);
 type Moves = fn(&mut Sampler);
 
-/// Too few counts are hidden here for the model to veil its ages by itself.
+/// Too few counts are hidden here for the model to veil its ages by itself, and too many are seen
+/// for it to take a year as sparse.
 fn veiled(mut model: Spacetime) -> Spacetime {
     model.veil = VeilModel::new(&[0, 1], &model.panel, &model.common).unwrap();
+    if let Some(shocks) = &model.shocks {
+        let year = |year| SparseYear::new(year, &model.panel, &model.common, shocks).unwrap();
+        model.sparse_years = vec![year(0), year(2)];
+    }
     model
 }
 
@@ -182,15 +188,28 @@ fn the_moves_that_need_no_approximation_are_exact() {
         sampler.sum_rows();
         [Part::Walk, Part::Jump].repeat(4).into_iter().for_each(|part| sampler.move_shocks(part));
     };
-    let cases: [(Moves, Mistake); 3] = [
+    let cases: [(Moves, Mistake); 4] = [
         (shocks, |x, _| x.shocks.as_mut().unwrap().mixture.probabilities[2] = 0.15),
         (
             |x| x.move_passing_scales_given_effects(),
             |x, _| x.passing.sigma = Prior::HalfNormal { sd: 0.15 },
         ),
         (|x| (0..3).for_each(|_| x.move_veil()), |x, _| x.common.loadings[0] = 0.05),
+        (|x| (0..8).for_each(|_| x.move_veil()), |x, _| x.lasting.correlation.eta += 2.0),
     ];
     assert_tested(full(), 4000, &cases);
+}
+
+#[test]
+fn the_move_of_sparse_years_is_exact() {
+    let moves: Moves = |sampler| (0..2).for_each(|_| sampler.move_sparse_years());
+    assert_tested(full(), 3000, &[(moves, |x, _| x.shocks.as_mut().unwrap().shape_sd = 0.85)]);
+}
+
+#[test]
+fn the_move_with_the_mean_integrated_out_is_exact() {
+    let mistake: Mistake = |x, _| x.common.scales[0] = Prior::HalfNormal { sd: 0.5 };
+    assert_tested(plain(), 6000, &[(|x| (0..2).for_each(|_| x.move_mean()), mistake)]);
 }
 
 #[test]

@@ -5,9 +5,13 @@ use faer::{Col, Mat};
 use super::Pooled;
 use crate::dispatch;
 use crate::simd::{Isa, Lanes, Vector};
-use crate::spacetime::algebra::{add_scaled, divide_by_upper, dot_lanes, inner_products, mix};
+use crate::spacetime::algebra::{
+    add_scaled, cholesky, divide_by_factor, divide_by_upper, dot, dot_lanes, inner_products, mix,
+    totals,
+};
 use crate::spacetime::cells::Cells;
 use crate::spacetime::shared::axes::Axes;
+use crate::spacetime::state::State;
 use crate::spacetime::terms::lasting::{Conditional, Lasting};
 
 /// Roughly the precision of the likelihood.
@@ -17,6 +21,15 @@ pub struct Information {
     /// For each direction, that between it and the effects.
     between: Vec<Vec<Lanes>>,
     of_directions: Mat<f64>,
+}
+
+/// How far the effects fall as the surface rises along one direction.
+pub struct Falls {
+    pub own: Vec<Lanes>,
+    /// Of the traits.
+    pub coefficients: Mat<f64>,
+    /// What the two make together.
+    pub whole: Vec<Lanes>,
 }
 
 impl Information {
@@ -52,9 +65,32 @@ impl Information {
         Self { of_effects, between, of_directions }
     }
 
-    /// For each direction in turn, how far the areas' own effects fall.
-    pub fn falls(&self, lasting: &Lasting, isa: Isa) -> Option<Vec<Lanes>> {
-        let size = lasting.panel.effects;
+    /// The combination of the effects that the data confuse most with the directions up to `last`.
+    /// It has a length of one.
+    pub fn combination(&self, last: usize) -> Option<Col<f64>> {
+        let size = self.of_effects.len() / self.between[0].len();
+        let mut precision = totals(&self.of_effects, size * size);
+        precision.iter_mut().step_by(size + 1).for_each(|x| *x += 1.0);
+        let mut found = totals(&self.between[..=last].concat(), size);
+        cholesky(&mut precision, size)?;
+        divide_by_factor(&precision, &mut found, |_| {});
+        let length = dot(&found, &found).sqrt();
+        (length > 0.0).then(|| Col::from_fn(size, |k| found[k] / length))
+    }
+
+    /// The precision of the effects times some `fields`.
+    fn weigh(&self, fields: &[Lanes], size: usize, isa: Isa) -> Vec<Lanes> {
+        let mut product = fields.to_vec();
+        dispatch!(isa, V => for (i, row) in self.of_effects.chunks(size).enumerate() {
+            product[i] = dot_lanes::<V>(row, &fields[i / size * size..]).lanes();
+        });
+        product
+    }
+
+    /// Those of each direction. The traits' coefficients take one step of steepest descent, with the
+    /// own effects following. That is nearly the whole way, as so few areas have a say.
+    pub fn falls(&self, State { lasting, similar, .. }: &State, isa: Isa) -> Option<Vec<Falls>> {
+        let (size, traits) = (lasting.panel.effects, &similar.model.traits);
         let axes = Axes::new(
             lasting,
             &|block, k| &self.of_effects[(block * size + k) * size..][..size],
@@ -63,14 +99,30 @@ impl Information {
         let factors = Vec::from_iter(
             (0..axes.weights.len()).map(|i| axes.factor(i, lasting.rho, Lanes([1.0; _]))),
         );
-        let falls = lasting.panel.share_out(&self.between, |between| {
-            let mut sheaves = axes.to_sheaves(&mix(between, axes.directions.as_ref(), isa));
+        let solve = |pulls: &[Lanes]| {
+            let mut sheaves = axes.to_sheaves(&mix(pulls, axes.directions.as_ref(), isa));
             factors.iter().zip(&mut sheaves).for_each(|(factor, x)| factor.solve::<1>(x));
             let mut falls = axes.effects(&axes.to_fields(&sheaves));
-            self.refine(&mut falls, between, lasting, isa);
+            self.refine(&mut falls, pulls, lasting, isa);
             falls
-        });
-        Some(falls.concat())
+        };
+        let factor = lasting.covariance.matrix() * similar.sigma;
+        let inner = |a: &[Lanes], b: &[Lanes]| dot(Lanes::flat(a), Lanes::flat(b));
+        Some(lasting.panel.share_out(&self.between, |between| {
+            let (mut own, mut pulls) = (solve(between), between.clone());
+            add_scaled(&mut pulls, &self.weigh(&own, size, isa), -1.0);
+            let white = traits.project(&pulls, isa) * &factor;
+            let (slope, coefficients) = (white.squared_norm_l2(), white * factor.transpose());
+            let fields = traits.combine(coefficients.as_ref(), isa);
+            let weighted = self.weigh(&fields, size, isa);
+            let taken = solve(&weighted);
+            let curvature = (inner(&weighted, &fields) - inner(&weighted, &taken)).max(0.0);
+            let by = if slope > 0.0 { slope / (slope + curvature) } else { 0.0 };
+            add_scaled(&mut own, &taken, -by);
+            let mut whole = own.clone();
+            add_scaled(&mut whole, &fields, by);
+            Falls { own, coefficients: coefficients * by, whole }
+        }))
     }
 
     /// Brings each area's `falls` to their best given its neighbours'. Taking each axis alone is too
@@ -89,16 +141,14 @@ impl Information {
         }
     }
 
-    /// That of the directions, with the effects making these `falls`.
+    /// That of the directions, with the effects making these `falls`. Any further falls leave the
+    /// surface alone.
     pub fn along(&self, falls: &[Lanes], size: usize, isa: Isa) -> Mat<f64> {
-        let mut information = self.of_directions.clone();
-        for (j, (own, between)) in
-            falls.chunks(self.between[0].len()).zip(&self.between).enumerate()
-        {
-            let mut pull = between.clone();
-            dispatch!(isa, V => for (i, row) in self.of_effects.chunks(size).enumerate() {
-                pull[i] = (V::splat(0.5) * dot_lanes(row, &own[i / size * size..]) - V::load(&pull[i])).lanes();
-            });
+        let (mut information, length) = (self.of_directions.clone(), self.between[0].len());
+        information.resize_with(falls.len() / length, falls.len() / length, |_, _| 0.0);
+        for (j, own) in falls.chunks(length).enumerate() {
+            let mut pull = Vec::from_iter(self.weigh(own, size, isa).into_iter().map(|x| x * 0.5));
+            add_scaled(&mut pull, self.between.get(j).map_or(&[], |x| x), -1.0);
             for (i, x) in products(&pull, falls, isa).iter().enumerate() {
                 information[(i, j)] += x;
                 information[(j, i)] += x;

@@ -1,19 +1,24 @@
 //! The move of the common surface at ages whose counts are mostly hidden. A few large areas reveal
 //! such an age, and they fix only the sum of the surface and their own effects. So the lasting
-//! effects of all areas fall as the surface rises, by as much as their conditional means do.
+//! effects of all areas fall as the surface rises, by as much as their conditional means do. Or
+//! else their covariance [changes](stretch) at those ages, which moves the large areas most.
 
 mod information;
 mod pooled;
+mod stretch;
 
-use faer::{Col, Mat};
+use rand::RngExt;
 
-use self::information::{Information, products};
+use faer::{Col, Mat, MatRef};
+
+use self::information::{Falls, Information, products};
 pub use self::pooled::{Pooled, PooledCell};
+use self::stretch::Stretch;
 use crate::hamiltonian::{Dynamics, Quadratic};
 use crate::likelihood::Counts;
-use crate::random::Rng;
+use crate::random::{Rng, uniform};
 use crate::simd::{Isa, Lanes, Vector};
-use crate::spacetime::algebra::{add_product, add_scaled, mix};
+use crate::spacetime::algebra::{add_product, add_scaled, dot, entries, mix};
 use crate::spacetime::cells::Cells;
 use crate::spacetime::panel::Panel;
 use crate::spacetime::state::State;
@@ -24,6 +29,8 @@ use crate::{Result, dispatch};
 
 /// The most directions in which the surface moves.
 const MOST_DIRECTIONS: usize = 12;
+/// About the longest step of the covariance's root, where the data say nothing.
+const WIDEST: f64 = 0.2;
 
 /// The ages at which counts that are hidden for being small cover a third of the people or more.
 pub fn veiled_ages(counts: &Counts, ages: usize) -> Vec<usize> {
@@ -97,46 +104,82 @@ impl<'a> Veil<'a> {
         self.prepare(cells, pooled);
         let Self { model, information, dynamics, change, slopes } = self;
         let (information, Cells { panel, isa, .. }) = (information.as_ref()?, cells);
-        let (falls, size) = (information.falls(&state.lasting, *isa)?, state.lasting.fields.len());
+        let (count, size) = (model.directions.count(), state.lasting.fields.len());
+        let stretching = !state.lasting.model.design.sigma.is_fixed() && uniform(rng) < 0.5;
+        let stretch = stretching.then(|| information.combination(rng.random_range(0..count)));
+        let stretch = stretch.flatten().map(|x| Stretch::new(x, state));
+        let parts = if stretch.is_some() { Vec::new() } else { information.falls(state, *isa)? };
+        let falls = match &stretch {
+            Some(stretch) => [Lanes::zeros(count * size), stretch.falls(state, *isa)].concat(),
+            None => Vec::from_iter(parts.iter().flat_map(|x| x.whole.iter().copied())),
+        };
         let fall = |step: &Col<f64>| {
             let mut sum = Lanes::zeros(size);
             falls.chunks(size).zip(step.iter()).for_each(|(x, &by)| add_scaled(&mut sum, x, by));
             sum
         };
-        let mut likelihood = |step: &Col<f64>| {
-            let (rises, fall) = (&model.profiles * step, fall(step));
+        let mut density = |step: &Col<f64>| {
+            let (rises, fall) = (&model.profiles * step.subrows(0, count), fall(step));
             let mut value = evaluate(cells, etas, (&rises, &fall), (change, slopes));
             value += pooled.correct(Lanes::flat(change), Lanes::flat_mut(slopes));
             let (of_rows, of_effects) = gradients(slopes, panel, *isa);
-            (value, model.profiles.transpose() * of_rows - products(&of_effects, &falls, *isa))
+            let mut gradient = -products(&of_effects, &falls, *isa);
+            let mut of_surface = gradient.subrows_mut(0, count);
+            of_surface += model.profiles.transpose() * of_rows;
+            if let Some(stretch) = &stretch {
+                let (prior, slope) = stretch.prior(state, step.get(count..));
+                value += prior;
+                gradient
+                    .get_mut(count..)
+                    .iter_mut()
+                    .zip(slope.iter())
+                    .for_each(|(sum, x)| *sum += x);
+            }
+            (value, gradient)
         };
-        let prior = model.prior(state, &falls, *isa);
-        let step = dynamics.propose(
-            (&prior, &information.along(&falls, panel.effects, *isa)),
-            &mut likelihood,
-            rng,
-        )?;
-        state.common.move_along(&model.directions, &Vec::from_iter(step.iter().copied()));
-        add_scaled(&mut state.lasting.fields, &fall(&step), -1.0);
+        let mut information = information.along(&falls, panel.effects, *isa);
+        (count..information.ncols()).for_each(|i| information[(i, i)] += WIDEST.powi(-2));
+        let prior = model.prior(state, &parts, *isa).padded(information.ncols());
+        let step = dynamics.propose((&prior, &information), &mut density, rng)?;
+        let values = Vec::from_iter(step.iter().copied());
+        state.common.move_along(&model.directions, &values[..count]);
+        if let Some(stretch) = stretch {
+            stretch.apply(state, step.get(count..), *isa);
+        } else {
+            let mut coefficients = state.similar.coefficients().to_owned();
+            for (part, &by) in parts.iter().zip(&values) {
+                add_scaled(&mut state.lasting.fields, &part.own, -by);
+                coefficients -= &part.coefficients * by;
+            }
+            state.similar.set(coefficients, *isa);
+        }
         etas.iter_mut().flatten().zip(&*change).for_each(|(eta, &by)| *eta += by);
         Some(Lanes::flat(change))
     }
 }
 
 impl VeilModel {
-    /// That of the common surface and the own effects.
-    fn prior(&self, State { common, lasting, .. }: &State, falls: &[Lanes], isa: Isa) -> Quadratic {
-        let (size, precision) = (lasting.panel.effects, lasting.covariance.precision());
-        let precision = Mat::from_fn(size, size, |j, k| precision[j * size + k]);
-        let pulls = |fields| {
-            products(&lasting.leroux(&mix(fields, precision.as_ref(), isa), size), falls, isa)
+    /// That of the common surface, and of the effects that make these `falls`.
+    fn prior(
+        &self,
+        State { common, lasting, similar, .. }: &State,
+        falls: &[Falls],
+        isa: Isa,
+    ) -> Quadratic {
+        let (size, precision) = (lasting.panel.effects, lasting.covariance.precision_matrix());
+        let pulls = |fields: &[Lanes], coefficients: MatRef<f64>| {
+            let of_own = lasting.leroux(&mix(fields, precision.as_ref(), isa), size);
+            let of_traits = entries((coefficients * &precision / similar.sigma.powi(2)).as_ref());
+            let along = |x: &Falls| {
+                dot(Lanes::flat(&of_own), Lanes::flat(&x.own))
+                    + dot(&of_traits, &entries(x.coefficients.as_ref()))
+            };
+            Col::from_fn(self.directions.count(), |j| falls.get(j).map_or(0.0, along))
         };
         let mut prior = common.prior_along(&self.directions, isa);
-        prior.gradient += pulls(&lasting.fields);
-        for (mut column, own) in
-            prior.precision.col_iter_mut().zip(falls.chunks(lasting.fields.len()))
-        {
-            column += pulls(own);
+        prior.gradient += pulls(&lasting.fields, similar.coefficients());
+        for (mut column, x) in prior.precision.col_iter_mut().zip(falls) {
+            column += pulls(&x.own, x.coefficients.as_ref());
         }
         prior
     }

@@ -6,8 +6,10 @@ use faer::{Col, ColRef, Mat};
 use super::columns::Columns;
 use super::{Common, CommonModel};
 use crate::hamiltonian::Quadratic;
+use crate::prior::Prior;
 use crate::simd::Isa;
 use crate::spacetime::algebra::{cholesky, divide_by_factor};
+use crate::spacetime::panel::Panel;
 use crate::{Error, Result};
 
 /// How closely the coefficients are asked to follow a direction.
@@ -43,12 +45,58 @@ impl Directions {
         Ok(Self { surfaces, coefficients, noise })
     }
 
+    /// The columns of `Z`.
+    pub fn of_effects(model: &CommonModel, panel: &Panel) -> Result<Self> {
+        let height = |i, k| panel.profile(k)[i / panel.years] * panel.time(k, i % panel.years);
+        Self::new(model, Mat::from_fn(panel.rows * panel.years, panel.effects, height))
+    }
+
     pub fn count(&self) -> usize {
         self.surfaces.ncols()
     }
 }
 
+/// The coefficients that one scale has to itself.
+pub struct Part {
+    pub scale: usize,
+    prior: Prior,
+    /// Their number, and the sum of their squares.
+    squares: (usize, f64),
+    /// Their log prior along the directions. Like that sum, it is for a scale of one.
+    pub along: Quadratic,
+}
+
+impl Part {
+    /// That of the coefficients, and of the log of their scale `sigma`.
+    pub fn log_density(&self, sigma: f64) -> f64 {
+        let (count, squares) = self.squares;
+        self.prior.log_density(sigma) + (1.0 - count as f64) * sigma.ln()
+            - 0.5 * squares / (sigma * sigma)
+    }
+}
+
 impl Common<'_> {
+    /// One for each free scale that shares no coefficient with another.
+    pub fn parts_along(&self, directions: &Directions) -> Vec<Part> {
+        let (model, count) = (self.model, self.theta.len());
+        let part = |scale: usize| {
+            let (prior, loadings) = (model.design.scales[scale], &model.design.loadings);
+            let loading = |i: usize| loadings[(scale + 1) * count + i];
+            let own = Vec::from_iter(model.spans[scale].clone().filter(|&i| loading(i) > 0.0));
+            let alone = |&i: &usize| loadings[i..].iter().step_by(count).sum::<f64>() == loading(i);
+            (!prior.is_fixed() && own.iter().all(alone)).then_some(())?;
+            let values = Col::from_fn(own.len(), |i| self.theta[own[i]] / loading(own[i]).sqrt());
+            let columns = Mat::from_fn(own.len(), directions.count(), |i, j| {
+                directions.coefficients[(own[i], j)] / loading(own[i]).sqrt()
+            });
+            let (gradient, precision) =
+                (-(columns.transpose() * &values), columns.transpose() * &columns);
+            let squares = (own.len(), values.squared_norm_l2());
+            Some(Part { scale, prior, squares, along: Quadratic { gradient, precision } })
+        };
+        (0..self.scales.len()).filter_map(part).collect()
+    }
+
     /// The log prior of a step along the `directions`.
     pub fn prior_along(&self, directions: &Directions, isa: Isa) -> Quadratic {
         let (Directions { coefficients, noise, .. }, count) = (directions, directions.count());

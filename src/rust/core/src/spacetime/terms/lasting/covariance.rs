@@ -79,6 +79,10 @@ impl Covariance {
         columns().flat_map(|a| columns().map(move |b| dot(a, b))).collect()
     }
 
+    pub fn precision_matrix(&self) -> Mat<f64> {
+        MatRef::from_column_major_slice(&self.precision(), self.size, self.size).to_owned()
+    }
+
     /// Updates the length of row `k`, and turns it in each plane that holds its last axis. Returns
     /// the change `x` in the row. `log_likelihood` takes `gradient' x`, `x' precision x` and the
     /// last entry of `x`. The rows of `precision` start `stride` apart.

@@ -97,11 +97,7 @@ impl<'a> Lasting<'a> {
 
     /// The Leroux precision times `count` fields.
     pub fn leroux(&self, fields: &[Lanes], count: usize) -> Vec<Lanes> {
-        let mut product = self.panel.layout.laplacian(fields, count);
-        for (out, &x) in product.iter_mut().zip(fields) {
-            *out = *out * self.rho + x * (1.0 - self.rho);
-        }
-        product
+        self.panel.layout.leroux(fields, count, self.rho)
     }
 
     /// Fills `out` for a block. `precision` is the inverse of the covariance.

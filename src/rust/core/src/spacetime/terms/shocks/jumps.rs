@@ -4,10 +4,17 @@
 
 use super::likelihood::YearLikelihood;
 use super::model::{Shock, ShocksModel};
-use crate::random::{Rng, normal, uniform};
+use crate::random::{Rng, accept, normal, uniform};
 use crate::simd::Lanes;
 use crate::spacetime::algebra::dot;
 use crate::spacetime::updates::{Step, update_scale, update_scale_given};
+
+/// The squared standard score, without a local shock, above which an area's deaths are surprising.
+const SURPRISE: f64 = 8.0;
+const TRIES: usize = 40;
+
+/// A block's remainder in the year, after a change in the first profiles.
+pub type Remainder<'a> = dyn Fn(usize, &[Lanes]) -> Lanes + 'a;
 
 impl Shock {
     /// A step of the shape, or of the smooth part, of one of many lengths.
@@ -38,11 +45,11 @@ impl Shock {
     }
 
     /// For each area, a short step of its local part, or a new one from the prior with the tail
-    /// made likelier.
+    /// made likelier. An area whose deaths are surprising has many tries, which are decided here.
     pub fn jump(
         &mut self,
         model: &ShocksModel,
-        data: &YearLikelihood,
+        (data, remainder): (&YearLikelihood, &Remainder),
         rng: &mut Rng,
     ) -> Vec<Lanes> {
         let ((gradients, weights), mixture) = (data.of_local(model, self), &model.design.mixture);
@@ -55,20 +62,42 @@ impl Shock {
             .zip(mixture.probabilities)
             .map(|(x, chance)| (x * x, chance.ln()));
         let choices = Vec::from_iter(tail.chain([(0.0, ordinary.ln())]));
+        let (variance, loadings) = (self.sigma_local.powi(2), model.loadings(&self.shape));
         for &(block, lane) in &data.panel.layout.places {
-            let (extra, local) = (&mut self.extra[block].0[lane], &mut self.local[block].0[lane]);
-            let (from, choice) = (*local, (1.5 * choices.len() as f64 * uniform(rng)) as usize);
-            let sd = |extra: f64| (extra + self.sigma_local.powi(2)).sqrt();
-            let of_prior = if let Some(&(to, log_chance)) = choices.get(choice) {
-                let before = choices.iter().find(|x| x.0 == *extra).map_or(f64::NAN, |x| x.1);
-                (*extra, *local) = (to, sd(to) * normal(rng));
-                log_chance - before
-            } else {
-                *local += 0.3 * sd(*extra) * normal(rng);
-                0.5 * (from * from - *local * *local) / sd(*extra).powi(2)
+            let (gradient, weight) = (gradients[block].0[lane], weights[block].0[lane]);
+            let propose = |(extra, from): (f64, f64), rng: &mut Rng| {
+                let choice = choices.get((1.5 * choices.len() as f64 * uniform(rng)) as usize);
+                let (extra, to, of_prior) = if let Some(&(to, log_chance)) = choice {
+                    let before = choices.iter().find(|x| x.0 == extra).map_or(f64::NAN, |x| x.1);
+                    (to, (to + variance).sqrt() * normal(rng), log_chance - before)
+                } else {
+                    let to = from + 0.3 * (extra + variance).sqrt() * normal(rng);
+                    (extra, to, 0.5 * (from * from - to * to) / (extra + variance))
+                };
+                ((extra, to), of_prior + (gradient - 0.5 * weight * (from + to)) * (to - from))
             };
-            let slope = gradients[block].0[lane] - 0.5 * weights[block].0[lane] * (from + *local);
-            gains[block].0[lane] = of_prior + slope * (*local - from);
+            let start = (self.extra[block].0[lane], self.local[block].0[lane]);
+            let (end, gain) = if gradient.powi(2) > SURPRISE * weight * (1.0 + weight * variance) {
+                let unit = data.with_passing(block, &loadings);
+                let exact = |to: f64| {
+                    remainder(block, &Vec::from_iter(unit.iter().map(|&x| x * (to - start.1)))).0
+                        [lane]
+                };
+                let before = exact(start.1);
+                let mut now = (start, before);
+                for _ in 0..TRIES {
+                    let (to, gain) = propose(now.0, rng);
+                    let then = exact(to.1);
+                    if accept(rng, gain + then - now.1) {
+                        now = (to, then);
+                    }
+                }
+                (now.0, before - now.1)
+            } else {
+                propose(start, rng)
+            };
+            (self.extra[block].0[lane], self.local[block].0[lane]) = end;
+            gains[block].0[lane] = gain;
         }
         gains
     }

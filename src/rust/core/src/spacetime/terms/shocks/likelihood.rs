@@ -146,6 +146,13 @@ impl<'a> YearLikelihood<'a> {
         (0..weights.len()).map(pair).collect()
     }
 
+    /// What a unit of shock with these `loadings` adds to a block's first profiles, as `v` falls.
+    pub fn with_passing(&self, block: usize, loadings: &[f64]) -> Vec<Lanes> {
+        let mut unit = Vec::from_iter(loadings.iter().map(|&x| Lanes([x; _])));
+        unit[0] -= weighted_sums(&self.falls[block * self.width..][..self.width], loadings)[0];
+        unit
+    }
+
     /// How much lower `v` is than it would be without the `shock`.
     pub fn falls_in_passing(&self, model: &ShocksModel, shock: &Shock) -> Vec<Lanes> {
         let falls = weighted_sums(&self.falls, &model.loadings(&shock.shape));

@@ -10,17 +10,19 @@ pub mod likelihood;
 mod model;
 pub mod moves;
 
+use std::sync::OnceLock;
+
 use self::likelihood::YearLikelihood;
-use self::model::Shock;
-pub use self::model::{ShocksDesign, ShocksModel};
+pub use self::model::{Shock, ShocksDesign, ShocksModel};
 use super::passing::Passing;
 use crate::random::{Rng, fork};
 use crate::simd::cholesky::{packed, triangle};
 use crate::simd::{Lanes, Vector, WIDTH};
 use crate::spacetime::algebra::{add_product, add_scaled, add_where, dot};
 use crate::spacetime::area_years::AreaYears;
+use crate::spacetime::cells::Cells;
 use crate::spacetime::panel::Panel;
-use crate::spacetime::term::{AreaEffects, Shift, Shifts, Term, record_each};
+use crate::spacetime::term::{AreaEffects, Means, Shift, Shifts, Term, record_each};
 use crate::spacetime::updates::{Order, start_scale};
 
 #[derive(Clone)]
@@ -65,10 +67,12 @@ impl<'a> Shocks<'a> {
         part: Part,
         passing: &mut Passing,
         (likelihood, gradients): (&AreaYears, &[Vec<Lanes>]),
+        (cells, means): (&Cells, &dyn Means),
         rng: &mut Rng,
     ) -> Vec<Lanes> {
         let (panel, model, band) = (self.panel, self.model, passing.band());
         let parity = usize::from(Order::draw(rng) == Order::Forward);
+        let effects = vec![OnceLock::new(); panel.blocks()];
         let tasks = self.years.iter_mut().enumerate().map(|task| (task, fork(rng)));
         let changes = panel.share_out(tasks, |((year, shock), mut rng)| {
             let absorbing = (year % 2 == parity).then_some((&*passing, &band));
@@ -80,7 +84,13 @@ impl<'a> Shocks<'a> {
                 Part::Regional => shock.update_regional(model, &data, &mut rng),
                 Part::Local => shock.update_local(model, &data, &mut rng),
                 Part::Walk => gains = shock.walk(model, &data, &mut rng),
-                Part::Jump => gains = shock.jump(model, &data, &mut rng),
+                Part::Jump => {
+                    let remainder = |block: usize, by: &[Lanes]| {
+                        let effects = effects[block].get_or_init(|| means.areas(block));
+                        cells.year_remainder((means.common(), effects), [block, year], by)
+                    };
+                    gains = shock.jump(model, (&data, &remainder), &mut rng);
+                }
             }
             add_scaled(&mut change, &data.falls_in_passing(model, shock), -1.0);
             (change, gains)

@@ -70,4 +70,8 @@ impl Shock {
     pub fn variance(&self, block: usize) -> Lanes {
         self.extra[block] + self.sigma_local.powi(2)
     }
+
+    pub fn deviation(&self, block: usize) -> Lanes {
+        Lanes(self.variance(block).0.map(f64::sqrt))
+    }
 }
