@@ -1,11 +1,22 @@
 # Causes and subgroups fitted together, beside each fitted alone. See docs/spacetime.md. With no
 # argument, runs every part.
 #
-#   Rscript validation/causes.R [portugal] [blanked] [ohio] [groups] [thirty]
+#   Rscript validation/causes.R [portugal] [blanked] [whole] [ohio] [groups] [thirty]
 
 pkgload::load_all(quiet = TRUE, helpers = FALSE)
+source("bench/lib/car.R")
 source("validation/lib/causes.R")
 # nolint start: object_usage_linter.
+
+# `found` is from timed_fit().
+describe_run <- function(found) {
+  scalars <- summary(found$fit)$parameters
+  print(utils::head(scalars[order(scalars$ess_bulk), ], 3), width = 200)
+  cat(
+    describe_convergence(found$fit), "with thin =", found$fit$units[[1]]$thin, "in", found$seconds,
+    "CPU seconds. Peak so far:", round(peak_megabytes()), "MB\n"
+  )
+}
 
 # Held-out deviances of a fit of all `layer`s `together` and of those fitted `alone`: by cell,
 # summed by area and layer, and for each layer. Its `noise` is the standard error of the difference.
@@ -26,8 +37,8 @@ compare_layers <- function(data, map, layer) {
     t(vapply(split(rows, data[[layer]]), deviances, numeric(3)))
   )
   print(round(table, 1))
-  cat("CPU seconds:", together$seconds, "together,", sum(sapply(alone, `[[`, "seconds")), "alone\n")
-  cat(describe_convergence(together$fit), "with thin =", together$fit$units[[1]]$thin, "\n")
+  describe_run(together)
+  cat("Alone:", sum(sapply(alone, `[[`, "seconds")), "CPU seconds\n")
   gaps <- table[, "together"] - table[, "alone"]
   met <- c(
     "better by cell and summed" = all(gaps[1:2] < 0),
@@ -51,16 +62,17 @@ portugal <- function() {
   c(found$met, "sum within 0.2%" = scores[["together"]] < 1.002 * scores[["all_causes"]])
 }
 
-# The municipalities of the Alentejo, most of which have lost some causes.
-blanked <- function() {
+# The municipalities that have lost some causes keep only their totals. By default these are the
+# Alentejo's, where they are 30 of 43.
+blanked <- function(districts = "^(02|07|12)", ...) {
   panel <- portugal_causes()
-  data <- panel$data[substr(panel$data$area, 1, 2) %in% c("02", "07", "12"), ]
+  data <- panel$data[grepl(districts, panel$data$area), ]
   totals <- sums_by(data[data$blanked, ], "area", "year", "sex", "age")
   share <- function(x, rows) proportions(rowsum(x[rows], data$cause[rows]))[, 1]
   published <- data$deaths
   data$deaths[data$blanked] <- NA
   model <- model_spacetime(map_of(panel$map, unique(data$area)))
-  found <- timed_fit(data, model, "cause", totals = totals)
+  found <- timed_fit(data, model, "cause", totals = totals, ...)
   expected <- data$population * found$rates
   before <- data$year < 2020
   shares <- cbind(
@@ -69,12 +81,17 @@ blanked <- function() {
     elsewhere = share(published, !data$blanked & before)
   )
   print(round(100 * shares, 1))
-  cat(describe_convergence(found$fit), "in", found$seconds, "CPU seconds\n")
+  describe_run(found)
   c(
     "deaths kept" = abs(sum(expected[data$blanked]) / sum(totals$deaths) - 1) < 0.01,
     "few unassigned" = shares["unassigned", "estimated"] < 0.02,
     converged = convergence(found$fit) == "converged"
   )
+}
+
+# All 887,040 cells, in a run folder.
+whole <- function() {
+  blanked(".", dir = withr::local_tempdir())
 }
 
 ohio <- function() {
@@ -132,11 +149,12 @@ thirty <- function() {
   found <- timed_fit(data, model_spacetime(lattice_map(6)), "cause")
   rates <- merge(data, mortality_rates(found$fit))
   held <- mean(rates$lower < rates$mx & rates$mx < rates$upper)
-  cat(describe_convergence(found$fit), "in", found$seconds, "CPU seconds. Held:", held, "\n")
+  describe_run(found)
+  cat("Held:", held, "\n")
   c(converged = convergence(found$fit) == "converged", "92-98% hold" = abs(held - 0.95) < 0.03)
 }
 
-parts <- list(portugal = portugal, blanked = blanked, ohio = ohio, groups = groups, thirty = thirty)
+parts <- mget(c("portugal", "blanked", "whole", "ohio", "groups", "thirty"))
 asked <- commandArgs(trailingOnly = TRUE)
 met <- unlist(lapply(if (length(asked) > 0) parts[asked] else parts, function(part) part()))
 print(met)

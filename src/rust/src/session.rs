@@ -140,6 +140,15 @@ pub fn in_pool_reporting<T: Send>(
     work: impl FnOnce(&Watch) -> Result<T> + Send,
     report: Option<&Function>,
 ) -> Result<T> {
+    let mut result = None;
+    supervise(cores, Box::new(|watch| work(watch).map(|x| result = Some(x))), report)?;
+    result.ok_or_else(|| Error::Internal("the work gave no result".into()))
+}
+
+type Work<'a> = Box<dyn FnOnce(&Watch) -> Result<()> + Send + 'a>;
+
+/// Not generic, so that the library holds one copy for all its callers.
+fn supervise(cores: usize, work: Work, report: Option<&Function>) -> Result<()> {
     let watch = &Watch::default();
     let go_on = || match report {
         Some(report) => {
@@ -148,7 +157,7 @@ pub fn in_pool_reporting<T: Send>(
         }
         None => poll(&true.into()),
     };
-    let supervise = |pool: &rayon::ThreadPool| {
+    let oversee = |pool: &rayon::ThreadPool| {
         pool.in_place_scope(|scope| {
             let (sender, receiver) = channel();
             scope.spawn(move |_| drop(sender.send(catch_panic(|| work(watch)))));
@@ -167,6 +176,6 @@ pub fn in_pool_reporting<T: Send>(
     };
     rayon::ThreadPoolBuilder::new()
         .num_threads(cores.max(1))
-        .build_scoped(|thread| thread.run(), supervise)
+        .build_scoped(|thread| thread.run(), oversee)
         .map_err(|error| Error::Invalid(format!("threads could not be started: {error}")))?
 }

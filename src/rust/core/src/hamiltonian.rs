@@ -94,6 +94,9 @@ pub fn leapfrog(
     let (mut value, mut force) = density(&x);
     let before = value - 0.5 * momentum.squared_norm_l2();
     for _ in 0..steps {
+        if !value.is_finite() {
+            break;
+        }
         momentum += 0.5 * step * &force;
         x += step * &momentum;
         (value, force) = density(&x);

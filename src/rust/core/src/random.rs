@@ -100,14 +100,19 @@ impl LaneRng {
 
     #[inline(always)]
     pub fn fill_normal<V: Vector>(&mut self, out: &mut [Lanes]) {
-        // A local copy lets the state live in registers.
-        let mut local = self.clone();
-        for pair in out.chunks_mut(2) {
-            let (first, second) = local.normal_pair::<V>();
-            pair[pair.len() - 1] = second.lanes();
-            pair[0] = first.lanes();
-        }
-        *self = local;
+        V::shared(
+            #[inline(always)]
+            || {
+                // A local copy lets the state live in registers.
+                let mut local = self.clone();
+                for pair in out.chunks_mut(2) {
+                    let (first, second) = local.normal_pair::<V>();
+                    pair[pair.len() - 1] = second.lanes();
+                    pair[0] = first.lanes();
+                }
+                *self = local;
+            },
+        )
     }
 }
 

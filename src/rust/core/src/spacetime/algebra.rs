@@ -216,21 +216,31 @@ pub fn cross_products(a: &[Lanes], b: &[Lanes], blocks: usize, isa: Isa) -> Mat<
 /// Replaces `x` by `L^-1 x`, where `L` is a packed `factor`.
 #[inline(always)]
 pub fn divide_by_lower<V: Vector>(factor: &[Lanes], x: &mut [Lanes]) {
-    for i in 0..x.len() {
-        let row = &factor[triangle(i)..][..=i];
-        x[i] = (less_dot(V::load(&x[i]), &row[..i], x) * V::load(&row[i])).lanes();
-    }
+    V::shared(
+        #[inline(always)]
+        || {
+            for i in 0..x.len() {
+                let row = &factor[triangle(i)..][..=i];
+                x[i] = (less_dot(V::load(&x[i]), &row[..i], x) * V::load(&row[i])).lanes();
+            }
+        },
+    )
 }
 
 /// Replaces `x` by `L'^-1 x`.
 #[inline(always)]
 pub fn divide_by_upper<V: Vector>(factor: &[Lanes], x: &mut [Lanes]) {
-    for i in (0..x.len()).rev() {
-        let row = &factor[triangle(i)..][..=i];
-        let solved = V::load(&x[i]) * V::load(&row[i]);
-        x[i] = solved.lanes();
-        for (x, entry) in x.iter_mut().zip(&row[..i]) {
-            *x = V::load(entry).neg_mul_add(solved, V::load(x)).lanes();
-        }
-    }
+    V::shared(
+        #[inline(always)]
+        || {
+            for i in (0..x.len()).rev() {
+                let row = &factor[triangle(i)..][..=i];
+                let solved = V::load(&x[i]) * V::load(&row[i]);
+                x[i] = solved.lanes();
+                for (x, entry) in x.iter_mut().zip(&row[..i]) {
+                    *x = V::load(entry).neg_mul_add(solved, V::load(x)).lanes();
+                }
+            }
+        },
+    )
 }

@@ -136,28 +136,39 @@ impl AreaLikelihood {
     /// Integrates `v` out, under its `prior`.
     #[inline(always)]
     pub fn eliminate<V: Vector>(&mut self, prior: &Band) {
-        let (size, years) = (self.size, self.years);
-        let mut below = V::zero();
-        for year in 0..years {
-            let diagonal = V::load(&self.cross[year]) + V::splat(prior.diagonal[year]);
-            let inverse = V::one() / below.neg_mul_add(below, diagonal).sqrt();
-            for at in (year..self.cross.len()).step_by(years) {
-                let earlier = if year == 0 { V::zero() } else { V::load(&self.solved[at - 1]) };
-                self.solved[at] =
-                    (below.neg_mul_add(earlier, V::load(&self.cross[at])) * inverse).lanes();
-            }
-            below = V::splat(prior.beside) * inverse;
-            self.factor[year] = [inverse.lanes(), below.lanes()];
-        }
-        for i in 0..=size {
-            for j in 0..size.min(i + 1) {
-                let lost = dot_lanes(&self.solved[i * years..][..years], &self.solved[j * years..]);
-                self.reduced[i * size + j] = (V::load(&self.moments[i * size + j]) - lost).lanes();
-                if i < size {
-                    self.reduced[j * size + i] = self.reduced[i * size + j];
+        V::shared(
+            #[inline(always)]
+            || {
+                let (size, years) = (self.size, self.years);
+                let mut below = V::zero();
+                for year in 0..years {
+                    let diagonal = V::load(&self.cross[year]) + V::splat(prior.diagonal[year]);
+                    let inverse = V::one() / below.neg_mul_add(below, diagonal).sqrt();
+                    for at in (year..self.cross.len()).step_by(years) {
+                        let earlier =
+                            if year == 0 { V::zero() } else { V::load(&self.solved[at - 1]) };
+                        self.solved[at] = (below.neg_mul_add(earlier, V::load(&self.cross[at]))
+                            * inverse)
+                            .lanes();
+                    }
+                    below = V::splat(prior.beside) * inverse;
+                    self.factor[year] = [inverse.lanes(), below.lanes()];
                 }
-            }
-        }
+                for i in 0..=size {
+                    for j in 0..size.min(i + 1) {
+                        let lost = dot_lanes(
+                            &self.solved[i * years..][..years],
+                            &self.solved[j * years..],
+                        );
+                        self.reduced[i * size + j] =
+                            (V::load(&self.moments[i * size + j]) - lost).lanes();
+                        if i < size {
+                            self.reduced[j * size + i] = self.reduced[i * size + j];
+                        }
+                    }
+                }
+            },
+        )
     }
 
     /// Takes `v` at these values, instead of integrating it out.
@@ -221,24 +232,36 @@ impl AreaLikelihood {
     /// Sets the standardised values from `v`.
     #[inline(always)]
     pub fn standardise<V: Vector>(&mut self, v: &[Lanes]) {
-        let mut later = V::zero();
-        for year in (0..self.years).rev() {
-            let [inverse, below] = &self.factor[year];
-            let scaled = V::load(below).mul_add(later, V::load(&v[year]) / V::load(inverse));
-            self.standardised[year] = (scaled - self.residual(&self.solved, year)).lanes();
-            later = V::load(&v[year]);
-        }
+        V::shared(
+            #[inline(always)]
+            || {
+                let mut later = V::zero();
+                for year in (0..self.years).rev() {
+                    let [inverse, below] = &self.factor[year];
+                    let scaled =
+                        V::load(below).mul_add(later, V::load(&v[year]) / V::load(inverse));
+                    self.standardised[year] = (scaled - self.residual(&self.solved, year)).lanes();
+                    later = V::load(&v[year]);
+                }
+            },
+        )
     }
 
     /// Sets `v` from the standardised values.
     #[inline(always)]
     pub fn rebuild<V: Vector>(&self, v: &mut [Lanes]) {
-        let mut later = V::zero();
-        for year in (0..self.years).rev() {
-            let [inverse, below] = &self.factor[year];
-            let scaled = V::load(&self.standardised[year]) + self.residual(&self.solved, year);
-            later = V::load(below).neg_mul_add(later, scaled) * V::load(inverse);
-            v[year] = later.lanes();
-        }
+        V::shared(
+            #[inline(always)]
+            || {
+                let mut later = V::zero();
+                for year in (0..self.years).rev() {
+                    let [inverse, below] = &self.factor[year];
+                    let scaled =
+                        V::load(&self.standardised[year]) + self.residual(&self.solved, year);
+                    later = V::load(below).neg_mul_add(later, scaled) * V::load(inverse);
+                    v[year] = later.lanes();
+                }
+            },
+        )
     }
 }

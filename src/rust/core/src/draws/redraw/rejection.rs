@@ -273,21 +273,28 @@ impl<V: Vector> Tangent<V> {
 /// of the hidden count's excess over that one.
 #[inline(always)]
 fn within_interval<V: Vector>(seen: &Observation, expected: V) -> [V; 3] {
-    const RUN: usize = 10;
-    let (expected, width) = (expected.min(V::splat(1e25)), (seen.upper - seen.lower) as usize);
-    let (mut term, mut log_sum, mut mean, mut square) = (V::one(), V::zero(), V::zero(), V::zero());
-    for first in (1..=width).step_by(RUN) {
-        let mut sum = V::one();
-        for excess in first..(first + RUN).min(width + 1) {
-            let excess = excess as f64;
-            term = term * (expected * V::splat(1.0 / (seen.lower + excess)));
-            sum += term;
-            mean = term.mul_add(V::splat(excess), mean);
-            square = term.mul_add(V::splat(excess * excess), square);
-        }
-        let share = V::one() / sum;
-        (term, mean, square) = (term * share, mean * share, square * share);
-        log_sum += ln(sum);
-    }
-    [log_sum, mean, mean.neg_mul_add(mean, square)]
+    V::shared(
+        #[inline(always)]
+        || {
+            const RUN: usize = 10;
+            let (expected, width) =
+                (expected.min(V::splat(1e25)), (seen.upper - seen.lower) as usize);
+            let (mut term, mut log_sum, mut mean, mut square) =
+                (V::one(), V::zero(), V::zero(), V::zero());
+            for first in (1..=width).step_by(RUN) {
+                let mut sum = V::one();
+                for excess in first..(first + RUN).min(width + 1) {
+                    let excess = excess as f64;
+                    term = term * (expected * V::splat(1.0 / (seen.lower + excess)));
+                    sum += term;
+                    mean = term.mul_add(V::splat(excess), mean);
+                    square = term.mul_add(V::splat(excess * excess), square);
+                }
+                let share = V::one() / sum;
+                (term, mean, square) = (term * share, mean * share, square * share);
+                log_sum += ln(sum);
+            }
+            [log_sum, mean, mean.neg_mul_add(mean, square)]
+        },
+    )
 }

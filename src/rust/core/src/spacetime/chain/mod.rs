@@ -13,6 +13,7 @@ use super::state::State;
 use super::terms::noise::Noise;
 use super::terms::shocks::Part;
 use super::updates::TunedStep;
+use crate::hamiltonian::Dynamics;
 use crate::mcmc::Tally;
 use crate::random::Rng;
 use crate::simd::Isa;
@@ -31,7 +32,6 @@ struct Tallies {
     groups: Tally,
     /// By [`Part`].
     shocks: [Tally; 4],
-    sparse_years: Tally,
     passing_scales: Tally,
     local_completeness: Tally,
     completeness_scales: Tally,
@@ -112,7 +112,7 @@ impl<'a> Sampler<'a> {
     /// Follows a sweep of the warm-up, and says whether the approximation was fitted again.
     pub fn adapt(&mut self, sweep: usize, warmup: usize) -> bool {
         self.tuning = false;
-        self.veil.iter_mut().for_each(|veil| veil.dynamics.tune());
+        self.veil.iter_mut().flat_map(|veil| &mut veil.dynamics).for_each(Dynamics::tune);
         if sweep == untested(warmup) || (self.cells.exact && sweep == warmup / 2) {
             self.window.clear();
             self.clear_tallies();
@@ -207,10 +207,9 @@ impl<'a> Sampler<'a> {
             ("shocks", tallies.shocks[Part::Regional as usize], self.state.shocks.is_some()),
             ("passing_scales", tallies.passing_scales, self.state.shocks.is_some()),
             ("local_shocks", tallies.shocks[Part::Local as usize], self.state.shocks.is_some()),
-            ("sparse_years", tallies.sparse_years, !self.model.sparse_years.is_empty()),
             (
                 "hidden_ages",
-                self.veil.as_ref().map_or_else(Tally::default, |x| x.dynamics.tally),
+                self.veil.as_ref().map_or_else(Tally::default, |x| x.dynamics[0].tally),
                 self.veil.is_some(),
             ),
             ("completeness", tallies.completeness, local.is_some()),

@@ -65,8 +65,8 @@ impl Sampler<'_> {
     pub fn move_sparse_years(&mut self) {
         let (mut etas, mut moved) = (Vec::new(), false);
         for year in self.model.sparse_years.iter().filter(|_| self.cells.exact) {
-            let accepted = year.update((&mut self.state, &self.cells), &mut etas, &mut self.rng);
-            moved |= accepted.is_some_and(|x| self.tallies.sparse_years.count(x));
+            moved |=
+                year.update((&mut self.state, &self.cells), &mut etas, &mut self.rng).is_some();
         }
         if moved {
             self.cells.set_log_rates(&self.state, &self.noise.sigma_age, &etas);

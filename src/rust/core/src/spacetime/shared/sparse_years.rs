@@ -56,14 +56,14 @@ impl SparseYear {
         (0..panel.years).filter(sparse).map(|year| Self::new(year, panel, common, shocks)).collect()
     }
 
-    /// Moves the `state` with `u` held, and says whether it was accepted. The log rates `etas` are
+    /// Moves the `state` with `u` held, or else gives `None`. The log rates `etas` are
     /// found when first needed, and follow the state.
     pub fn update(
         &self,
         (state, cells): (&mut State, &Cells),
         etas: &mut Vec<Vec<Lanes>>,
         rng: &mut Rng,
-    ) -> Option<bool> {
+    ) -> Option<()> {
         // Small shocks need no help. The move is reversible among those above a random size.
         let least = 0.03 + 0.12 * uniform(rng);
         let large = |shock: &Shock| shock.sigma_smooth.hypot(shock.sigma_local) > least;
@@ -90,9 +90,7 @@ impl SparseYear {
         let (_, gain) =
             leapfrog(path.sizes().iter().sum(), (step, STEPS), &mut |x| path.at(x), rng);
         let Path { shock, rise, etas: found, .. } = path;
-        if !(gain.is_finite() && large(&shock) && accept(rng, gain)) {
-            return Some(false);
-        }
+        (gain.is_finite() && large(&shock) && accept(rng, gain)).then_some(())?;
         state.common.move_along(&self.directions, &rise);
         state.shocks.as_mut()?.years[self.year] = shock;
         etas.iter_mut()
@@ -101,7 +99,7 @@ impl SparseYear {
             .step_by(years)
             .zip(found)
             .for_each(|(x, y)| *x = y);
-        Some(true)
+        Some(())
     }
 }
 

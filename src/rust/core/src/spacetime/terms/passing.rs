@@ -117,23 +117,30 @@ impl<'a> Passing<'a> {
 /// at zero and weight, by block and then year, so that the blocks' filters overlap.
 #[inline(always)]
 pub fn kalman<V: Vector>(data: &[[Lanes; 2]], blocks: usize, sigma: f64, persistence: f64) -> f64 {
-    let innovation = V::splat(sigma * sigma * (1.0 - persistence * persistence));
-    let phi = V::splat(persistence);
-    let mut filters = vec![[Lanes::ZERO, V::splat(sigma * sigma).lanes()]; blocks];
-    let (mut determinant, mut fit) = (LogProduct::<V>::empty(), V::zero());
-    for year in data.chunks(blocks) {
-        for (filter, [gradient, weight]) in filters.iter_mut().zip(year) {
-            let (mean, variance) = (V::load(&filter[0]), V::load(&filter[1]));
-            let inflation = variance.mul_add(V::load(weight), V::one());
-            let (error, variance) =
-                (V::load(weight).neg_mul_add(mean, V::load(gradient)), variance / inflation);
-            determinant.include(inflation);
-            fit += mean.mul_add(V::load(gradient) + error, variance * error * error);
-            filter[0] = (phi * variance.mul_add(error, mean)).lanes();
-            filter[1] = (phi * phi).mul_add(variance, innovation).lanes();
-        }
-    }
-    0.5 * (fit.sum() - determinant.sum())
+    V::shared(
+        #[inline(always)]
+        || {
+            let innovation = V::splat(sigma * sigma * (1.0 - persistence * persistence));
+            let phi = V::splat(persistence);
+            let mut filters = vec![[Lanes::ZERO, V::splat(sigma * sigma).lanes()]; blocks];
+            let (mut determinant, mut fit) = (LogProduct::<V>::empty(), V::zero());
+            for year in data.chunks(blocks) {
+                for (filter, [gradient, weight]) in filters.iter_mut().zip(year) {
+                    let (mean, variance) = (V::load(&filter[0]), V::load(&filter[1]));
+                    let inflation = variance.mul_add(V::load(weight), V::one());
+                    let (error, variance) = (
+                        V::load(weight).neg_mul_add(mean, V::load(gradient)),
+                        variance / inflation,
+                    );
+                    determinant.include(inflation);
+                    fit += mean.mul_add(V::load(gradient) + error, variance * error * error);
+                    filter[0] = (phi * variance.mul_add(error, mean)).lanes();
+                    filter[1] = (phi * phi).mul_add(variance, innovation).lanes();
+                }
+            }
+            0.5 * (fit.sum() - determinant.sum())
+        },
+    )
 }
 
 impl Term for Passing<'_> {

@@ -70,7 +70,8 @@ pub struct Veil<'a> {
     model: &'a VeilModel,
     /// Taken at the first move, and then frozen.
     information: Option<Information>,
-    pub dynamics: Dynamics,
+    /// With the effects falling, and with their covariance changing.
+    pub dynamics: [Dynamics; 2],
     /// By vector of cells: the change in the log rates, and the slopes there.
     change: Vec<Lanes>,
     slopes: Vec<Lanes>,
@@ -79,12 +80,12 @@ pub struct Veil<'a> {
 impl<'a> Veil<'a> {
     pub fn new(model: &'a VeilModel, panel: &Panel) -> Self {
         let [change, slopes] = [(); 2].map(|()| Lanes::zeros(panel.cells.vectors()));
-        Self { model, information: None, dynamics: Dynamics::default(), change, slopes }
+        Self { model, information: None, dynamics: Default::default(), change, slopes }
     }
 
     /// Has the information taken afresh.
     pub fn refit(&mut self) {
-        (self.information, self.dynamics.tally) = Default::default();
+        (self.information, self.dynamics[0].tally) = Default::default();
     }
 
     /// Takes the information now, unless that has been done.
@@ -140,7 +141,11 @@ impl<'a> Veil<'a> {
         let mut information = information.along(&falls, panel.effects, *isa);
         (count..information.ncols()).for_each(|i| information[(i, i)] += WIDEST.powi(-2));
         let prior = model.prior(state, &parts, *isa).padded(information.ncols());
-        let step = dynamics.propose((&prior, &information), &mut density, rng)?;
+        let step = dynamics[usize::from(stretch.is_some())].propose(
+            (&prior, &information),
+            &mut density,
+            rng,
+        )?;
         let values = Vec::from_iter(step.iter().copied());
         state.common.move_along(&model.directions, &values[..count]);
         if let Some(stretch) = stretch {
