@@ -23,7 +23,6 @@ settle_layers <- function(model, grid) {
   parts <- once_each(lapply(seq_len(prod(stratum_sizes(grid)[axes])), function(layer) {
     own <- layer_grid(grid, layer)
     settled <- settle_model(model, own)
-    if (joins_layers(model)) settled$factors <- TRUE
     if (has_causes(grid) && joins_layers(model)) settled$impossible <- impossible_offsets(own)
     empty <- if (has_causes(grid) && model$name == "car") empty_units(settled, own)
     list(

@@ -19,8 +19,7 @@ common_term <- function() {
     variables = function(model, grid) {
       list(
         sigma_common = regional_variable("part"), common = regional_variable("age", "sex", "year"),
-        # With factors, the parts cannot be told from the factors' means, and only their sum mixes.
-        theta = if (!isTRUE(model$factors)) new_variable(c("coefficient", "region"), FALSE)
+        theta = new_variable(c("coefficient", "region"), FALSE)
       )
     },
     job = function(model, grid, index) {

@@ -123,7 +123,7 @@
 #' | `sigma_age` | age, region |
 #' | `sigma_common` | part, region |
 #' | `rho`, `sigma_similar`, `sigma_v`, `persistence` | region |
-#' | `theta` | coefficient, region: the parts of `common`; not with causes or subgroups |
+#' | `theta` | coefficient, region: the parts of `common` |
 #'
 #' @param adjacency `NULL`, or which areas touch, in any form that [model_car()] takes.
 #' @param covariates One-sided formula in columns of the data that are the same for all ages and

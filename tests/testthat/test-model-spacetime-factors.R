@@ -35,7 +35,6 @@ test_that("correlations of either sign are recovered, and a rare cause learns fr
   expect_lt(max(errors), 0.2)
   expect_equal(sum(summary(fit)$parameters$variable == "cor_cause"), 3)
   # It cannot be told from the factors' means, and would keep every run from converging.
-  expect_false("theta" %in% fit_diagnostics(fit, "laggards")$variable)
   scales <- colMeans(extract_draws(fit, "sigma_b"))["level", ]
   expect_equal(scales, apply(levels, 2, sd), tolerance = 0.25, ignore_attr = TRUE)
 

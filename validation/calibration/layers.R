@@ -9,6 +9,7 @@ draw_layers <- function(model, neighbours) {
     precision <- diag(6) + rho * (diag(rowSums(neighbours) - 1) - neighbours)
     backsolve(chol(precision), rnorm(6))
   }, numeric(6))
+  fields <- scale(fields, scale = FALSE)
   scales <- replicate(2, c(draw_prior(model$priors$sigma_loading, effects)))
   loadings <- function(scale) matrix(rnorm(effects * length(rhos), 0, scale), effects)
   mean <- loadings(scales[, 1])

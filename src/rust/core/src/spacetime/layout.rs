@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use super::algebra::totals;
 use crate::graph::Graph;
 use crate::order::sort_by_number;
 use crate::simd::{Lanes, WIDTH};
@@ -103,10 +104,14 @@ impl Layout {
     pub fn sum_neighbours(&self, fields: &[Lanes], block: usize, out: &mut [Lanes]) {
         let count = out.len();
         for (lane, others) in self.links[block].iter().enumerate() {
-            // A few fields at a time, whose sums stay in registers.
-            let (runs, rest) = out.as_chunks_mut::<4>();
+            // The usual number of fields at a time, whose sums stay in registers.
+            let (runs, rest) = out.as_chunks_mut::<9>();
             for (i, out) in runs.iter_mut().enumerate() {
-                sum_lane(&fields[4 * i..], count, others, (out, lane));
+                sum_lane(&fields[9 * i..], count, others, (out, lane));
+            }
+            let (runs, rest) = rest.as_chunks_mut::<4>();
+            for (i, out) in (count / 9 * 9..).step_by(4).zip(runs) {
+                sum_lane(&fields[i..], count, others, (out, lane));
             }
             for (i, out) in (count - rest.len()..).zip(rest) {
                 sum_lane(&fields[i..], count, others, (std::array::from_mut(out), lane));
@@ -137,6 +142,13 @@ impl Layout {
     pub fn value(&self, fields: &[Lanes], count: usize, k: usize, area: usize) -> f64 {
         let (block, lane) = self.places[area];
         fields[block * count + k].0[lane]
+    }
+
+    /// Takes its mean from each of `count` fields, and returns those.
+    pub fn centre(&self, fields: &mut [Lanes], count: usize) -> Vec<f64> {
+        let means = Vec::from_iter(totals(fields, count).iter().map(|x| x / self.areas() as f64));
+        self.shift(fields, &Vec::from_iter(means.iter().map(|x| -x)));
+        means
     }
 
     /// Adds `shift[k]` to field `k` of every area.

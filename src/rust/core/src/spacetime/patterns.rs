@@ -53,6 +53,13 @@ impl Patterns {
         Self { blocks: self.blocks, values: values.collect() }
     }
 
+    /// These patterns less their means.
+    pub fn centred(&self, layout: &Layout) -> Self {
+        let mut values = self.values.clone();
+        values.chunks_mut(self.blocks).for_each(|x| _ = layout.centre(x, 1));
+        Self { blocks: self.blocks, values }
+    }
+
     pub fn count(&self) -> usize {
         self.values.len() / self.blocks
     }

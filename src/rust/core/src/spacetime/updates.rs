@@ -3,7 +3,7 @@
 use super::algebra::{cholesky, divide_by_factor};
 use crate::prior::Prior;
 use crate::random::{Rng, normal, uniform};
-use crate::slice::{slice_sample, slice_sample_within};
+use crate::slice::{slice_sample_about, slice_sample_within};
 
 /// A starting scale, within a factor of about three of `typical`.
 pub fn start_scale(rng: &mut Rng, prior: &Prior, typical: f64) -> f64 {
@@ -87,12 +87,20 @@ pub fn update_scale(
     if prior.is_fixed() {
         return sigma;
     }
-    let mut density = |x: f64, sigma: f64| match prior.log_density(sigma) {
-        f64::NEG_INFINITY => f64::NEG_INFINITY,
-        log_prior => log_prior + x + log_likelihood(sigma),
+    let density = |x: f64| match (x.exp(), prior.log_density(x.exp())) {
+        (_, f64::NEG_INFINITY) => f64::NEG_INFINITY,
+        (sigma, log_prior) => log_prior + x + log_likelihood(sigma),
     };
-    let from = (sigma.ln(), density(sigma.ln(), sigma));
-    slice_sample(rng, from, 1.0, |x| density(x, x.exp())).0.exp()
+    slice_sample_about(rng, sigma.ln(), (log_of_typical(prior), 2.0), density).exp()
+}
+
+/// That of a scale under this `prior`.
+fn log_of_typical(prior: &Prior) -> f64 {
+    match *prior {
+        Prior::HalfNormal { sd } => (0.5 * sd).ln(),
+        Prior::Lognormal { meanlog, .. } => meanlog,
+        _ => prior.start_near(0.05).ln(),
+    }
 }
 
 /// The centred update of a scale: given `count` normal values with this sum of `squares`.

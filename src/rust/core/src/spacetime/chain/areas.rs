@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use super::Sampler;
+use super::turns::{self, Turns};
 use crate::dispatch;
 use crate::random::LaneRng;
 use crate::spacetime::shared::local_completeness::Local;
@@ -36,7 +37,7 @@ use Update::*;
 
 /// What each round adds to the updates of the effects, their covariance and `gamma`.
 const ROUNDS: [&[Update]; 8] =
-    [&[Passing], &[], &[Rho, Traits], &[Passing], &[Fields], &[Scales], &[Passing, Traits], &[]];
+    [&[Passing], &[Rho], &[Traits], &[], &[Fields], &[], &[Traits], &[Scales]];
 /// The proposals of a cautious chain. Each follows a tested draw of the areas' effects.
 const CAUTIOUS: [&[Update]; 4] = [
     &[NonCentred, Covariates, Passing, Scales],
@@ -60,9 +61,10 @@ impl<'a> Sampler<'a> {
     /// The updates of each proposal in a sweep.
     fn plans(&self) -> Vec<Vec<Update>> {
         // The more of the lasting differences are due to `v`, the more rounds trade it for the level.
-        let trades = (40.0 * self.share_of_passing).round() as usize;
+        let trades =
+            (30.0 * self.share_of_passing + (self.sweeps % 4) as f64 / 4.0).min(4.0) as usize;
         let round = |(i, more): (usize, &&[Update])| {
-            let level = (i * 3 % ROUNDS.len() < trades).then_some(Level);
+            let level = (i * 5 % ROUNDS.len() < trades).then_some(Level);
             [&[Effects, Centred, NonCentred, Covariates], *more, level.as_slice()].concat()
         };
         let mut plans = match self.cautious {
@@ -70,12 +72,15 @@ impl<'a> Sampler<'a> {
             false => vec![ROUNDS.iter().enumerate().flat_map(round).skip(2).collect::<Vec<_>>()],
         };
         let period = self.model.factoring_period;
+        let factors = |turns: Turns| {
+            self.sweeps.is_multiple_of(period)
+                && (self.cautious || turns.include(self.sweeps / period))
+        };
         let wanted = |update: &Update| match update {
             Level => trades > 0,
-            // Among many rounds, these two are seldom needed.
-            Scales if !self.cautious => self.sweeps.is_multiple_of(4 * period),
-            Rho if !self.cautious => self.sweeps % (4 * period) == 1,
-            Rho | Scales | Fields => self.sweeps.is_multiple_of(period),
+            Rho => factors(turns::RHO),
+            Scales => factors(turns::SCALES),
+            Fields => factors(turns::FIELDS),
             _ => true,
         };
         plans.iter_mut().for_each(|plan| plan.retain(wanted));

@@ -2,7 +2,9 @@
 
 pub mod areas;
 mod moves;
+pub mod turns;
 
+use self::turns::Turns;
 use super::area_likelihood::AreaLikelihood;
 use super::area_years::AreaYears;
 use super::cells::{Cells, Window};
@@ -11,7 +13,7 @@ use super::shared::level;
 use super::shared::veil::Veil;
 use super::state::State;
 use super::terms::noise::Noise;
-use super::terms::shocks::Part;
+use super::terms::shocks::{Part, Shocks};
 use super::updates::TunedStep;
 use crate::hamiltonian::Dynamics;
 use crate::mcmc::Tally;
@@ -59,6 +61,8 @@ pub struct Sampler<'a> {
     /// Its recent mean in the warm-up. Where it is small, the move between `v` and the level is not
     /// worth its cost.
     share_of_passing: f64,
+    /// Likewise, of the largest scale of any year's shock.
+    largest_shock: f64,
     sweeps: usize,
     tallies: Tallies,
 }
@@ -94,13 +98,15 @@ impl<'a> Sampler<'a> {
             completeness_steps: Default::default(),
             cautious: false,
             share_of_passing: 0.2,
+            largest_shock: 0.0,
             sweeps: 0,
             tallies: Tallies::default(),
         }
     }
 
     fn clear_tallies(&mut self) {
-        (self.tallies, self.noise.scales, self.noise.effects) = Default::default();
+        self.tallies = Tallies::default();
+        self.noise.clear_tallies();
     }
 
     /// The first sweeps take every proposal while the approximation follows the chain. It is then
@@ -119,37 +125,51 @@ impl<'a> Sampler<'a> {
         }
         let share = level::share_of_passing(&self.state.lasting, &self.state.passing);
         self.share_of_passing += 0.05 * (share - self.share_of_passing);
+        let largest = self.state.shocks.as_ref().map_or(0.0, Shocks::largest_scale);
+        self.largest_shock += 0.05 * (largest - self.largest_shock);
         self.window.add(&self.cells, &self.state);
         let due = !self.cells.exact || [warmup / 2, warmup].contains(&(sweep + 1));
         if due {
             self.cells.refit(&self.state, &self.noise.sigma_age, &self.window);
             self.veil.iter_mut().for_each(Veil::refit);
+            self.sum_rows();
         }
         due
     }
 
     pub fn end_warm_up(&mut self) {
         self.cautious = self.tallies.area_scales.rate() < 0.35;
+        self.noise.end_warm_up();
         self.window = Window::default();
         self.clear_tallies();
     }
 
-    /// The areas' hyperparameters mix most slowly. So once proposals are tested, the other moves are
-    /// made only in some sweeps of every six.
-    fn has_turn(&self, turns: &[usize]) -> bool {
-        !self.cells.exact || turns.contains(&(self.sweeps % 6))
+    /// Whether its shocks are as large as an epidemic's. They then trade with the lasting effects, and
+    /// mix most slowly.
+    pub fn is_shaken(&self) -> bool {
+        self.largest_shock > 0.15
     }
 
-    /// The common surface mixes more slowly among `latent` counts, and then never waits. Those have
-    /// their own turns for the hidden ages.
+    /// No move waits while proposals are untested.
+    fn has_turn(&self, turns: Turns) -> bool {
+        !self.cells.exact || turns.include(self.sweeps)
+    }
+
+    /// The moves that change what the rows sum to. The surface mixes more slowly, and never waits, if
+    /// the counts are `latent`, hidden, few or incomplete. Latent ones have their own turns for the
+    /// hidden ages.
     pub fn begin_sweep(&mut self, latent: bool) {
+        let plain = self.veil.is_none() && self.state.completeness.is_none();
+        if self.has_turn(turns::SURFACE) {
+            self.move_noise((!self.tuning).then_some(self.sweeps / 2));
+        } else if plain && !latent && self.model.sparse_years.is_empty() {
+            return;
+        }
         if !latent {
             self.move_veil();
         }
-        if latent || self.has_turn(&[0, 1, 3, 4]) {
-            self.move_common();
-        }
-        if self.cells.exact {
+        self.move_common();
+        if self.cells.exact && self.has_turn(turns::SURFACE) {
             self.move_mean();
         }
         self.move_sparse_years();
@@ -159,27 +179,30 @@ impl<'a> Sampler<'a> {
     pub fn end_sweep(&mut self) {
         self.move_areas();
         self.move_groups();
+        let [regional, local, walk, jump, scales] = [
+            turns::REGIONAL_SHOCKS,
+            turns::LOCAL_SHOCKS,
+            turns::SHOCK_WALKS,
+            turns::SHOCK_JUMPS,
+            turns::PASSING_SCALES,
+        ]
+        .map(|turns| self.has_turn(if self.is_shaken() { turns.doubled() } else { turns }));
         // Where deaths are few, the approximation would lead an untested shock far astray.
         let exact = std::mem::replace(&mut self.cells.exact, true);
-        let shocks: [(Part, &[usize]); 4] = [
-            (Part::Regional, &[0, 2, 3, 5]),
-            (Part::Local, &[2, 5]),
-            (Part::Walk, &[1, 4]),
-            (Part::Jump, &[0, 3]),
+        let parts = [
+            (Part::Regional, regional),
+            (Part::Local, local),
+            (Part::Walk, walk),
+            (Part::Jump, jump),
         ];
-        for (part, turns) in shocks {
-            if !exact || self.has_turn(turns) {
-                self.move_shocks(part);
-            }
-        }
-        if !exact || self.has_turn(&[1, 2, 4, 5]) {
+        parts.into_iter().filter(|x| x.1).for_each(|(part, _)| self.move_shocks(part));
+        if scales {
             self.move_passing_scales();
         }
         self.cells.exact = exact;
         self.move_passing_scales_given_effects();
         self.move_local_completeness();
         self.move_broad_completeness();
-        self.move_noise(self.has_turn(&[1, 4]));
         self.sweeps += 1;
     }
 
@@ -195,14 +218,14 @@ impl<'a> Sampler<'a> {
 
     /// Those of the moves that it makes.
     pub fn tallies(&self) -> Vec<(&'static str, Tally)> {
-        let (tallies, noise) = (&self.tallies, &self.noise);
+        let (tallies, noise) = (&self.tallies, self.noise.tallies());
         let local = self.state.completeness.as_ref().map(|term| term.has_local());
         let all = [
             ("common", tallies.common, true),
             ("area_effects", tallies.areas, true),
             ("area_scales", tallies.area_scales, true),
-            ("sigma_age", noise.scales, true),
-            ("u", noise.effects, true),
+            ("sigma_age", noise[0], true),
+            ("u", noise[1], true),
             ("groups", tallies.groups, !self.state.groups.is_empty()),
             ("shocks", tallies.shocks[Part::Regional as usize], self.state.shocks.is_some()),
             ("passing_scales", tallies.passing_scales, self.state.shocks.is_some()),

@@ -8,11 +8,14 @@ use crate::mcmc::{Chain, Problem, Tally};
 use crate::random::{Rng, fork};
 use crate::simd::Isa;
 use crate::spacetime::algebra::dot;
-use crate::spacetime::chain::{Sampler, each_layer};
+use crate::spacetime::chain::{Sampler, each_layer, turns};
 use crate::spacetime::updates::TunedStep;
 
-/// In each sweep. The loadings hold the other shared parameters back more than the fields do.
+/// In each turn. The loadings hold the other shared parameters back more than the fields do.
 const LOADING_MOVES: usize = 3;
+
+/// A layer with large shocks makes so many sweeps to the others' one, or they would all wait for it.
+const SHAKEN_SWEEPS: usize = 3;
 
 pub struct Joint<'a> {
     causes: usize,
@@ -23,6 +26,7 @@ pub struct Joint<'a> {
     pub loadings_step: TunedStep,
     /// Of the factors' fields, and of the loadings.
     tallies: [Tally; 2],
+    sweeps: usize,
 }
 
 impl Problem for Layers {
@@ -37,8 +41,8 @@ impl<'a> Joint<'a> {
         let mut layers = Vec::from_iter(model.layers.iter().map(start));
         let factors = model.factors.as_ref().map(|x| Factors::start(x, &mut layers, &mut rng));
         let hidden = model.totals.as_ref().map(|x| Hidden::new(x, &model.layers, &mut rng));
-        let (loadings_step, tallies) = Default::default();
-        Self { causes: model.causes, rng, layers, factors, hidden, loadings_step, tallies }
+        let (loadings_step, tallies, sweeps) = Default::default();
+        Self { causes: model.causes, rng, layers, factors, hidden, loadings_step, tallies, sweeps }
     }
 
     /// While proposals are untested the cells keep their shares of the totals, since a rate that is
@@ -56,7 +60,6 @@ impl<'a> Joint<'a> {
         let Some(factors) = &mut self.factors else { return };
         let (layers, rng) = (&mut self.layers[..], &mut self.rng);
         each_layer(layers, |_, layer| layer.sum_years());
-        factors.move_fields(layers, rng, &mut self.tallies[0]);
         for _ in 0..LOADING_MOVES {
             let step = self.loadings_step.times(1.0);
             let accepted = factors.move_loadings(layers, step, rng, &mut self.tallies[1]);
@@ -64,6 +67,7 @@ impl<'a> Joint<'a> {
                 self.loadings_step.tune(accepted);
             }
         }
+        factors.move_fields(layers, rng, &mut self.tallies[0]);
     }
 
     pub fn move_factors_given_sums(&mut self) {
@@ -104,9 +108,19 @@ impl Chain for Joint<'_> {
         let latent = self.hidden.is_some();
         self.move_hidden();
         each_layer(&mut self.layers, |_, layer| layer.begin_sweep(latent));
-        self.move_factors();
+        if !self.layers[0].cells.exact || turns::FACTORS.include(self.sweeps) {
+            self.move_factors();
+        }
         self.move_factors_given_sums();
-        each_layer(&mut self.layers, |_, layer| layer.end_sweep());
+        let several = self.layers.len() > 1;
+        each_layer(&mut self.layers, |_, layer| {
+            layer.end_sweep();
+            for _ in 1..if several && layer.is_shaken() { SHAKEN_SWEEPS } else { 1 } {
+                layer.begin_sweep(latent);
+                layer.end_sweep();
+            }
+        });
+        self.sweeps += 1;
         Ok(())
     }
 

@@ -1,4 +1,6 @@
 //! The factors: Leroux fields over the map, of which every layer's lasting effects take a part.
+//! Each sums to zero. Else its mean could stand in for an age pattern that the layers' common
+//! surfaces share, which gives the posterior further modes that say nothing about the areas.
 //!
 //! The moves here keep the sum of that part and the layer's own and similar areas' effects, so the
 //! data play no role, and nothing has to be accepted.
@@ -39,7 +41,6 @@ impl FactorsDesign {
     }
 }
 
-#[derive(Clone)]
 pub struct Factors<'a> {
     /// The first layer's. All have its map and its number of effects.
     pub panel: &'a Panel,
@@ -47,6 +48,8 @@ pub struct Factors<'a> {
     /// By factor, then block.
     pub fields: Vec<Lanes>,
     pub loadings: Loadings<'a>,
+    /// The first layer's traits, less their means.
+    traits: Patterns,
     pub isa: Isa,
 }
 
@@ -55,10 +58,12 @@ impl<'a> Factors<'a> {
     pub fn start(design: &'a FactorsDesign, layers: &mut [Sampler<'a>], rng: &mut Rng) -> Self {
         let (panel, isa, count) = (layers[0].state.panel, layers[0].cells.isa, design.rhos.len());
         let present = panel.layout.present.iter().flat_map(|x| std::iter::repeat_n(x, count));
-        let fields =
-            present.map(|present| Lanes(present.0.map(|x| 0.5 * x * normal(rng)))).collect();
+        let mut fields =
+            Vec::from_iter(present.map(|present| Lanes(present.0.map(|x| 0.5 * x * normal(rng)))));
+        panel.layout.centre(&mut fields, count);
+        let traits = layers[0].model.similar.traits.centred(&panel.layout);
         let loadings = Loadings::start(&design.sigma, [count, panel.effects, layers.len()], rng);
-        let factors = Self { panel, rhos: &design.rhos, fields, loadings, isa };
+        let factors = Self { panel, rhos: &design.rhos, fields, loadings, traits, isa };
         for (i, layer) in layers.iter_mut().enumerate() {
             layer.state.factors.fields = factors.effects(i);
         }
@@ -143,15 +148,18 @@ impl<'a> Factors<'a> {
     pub fn draw_along_traits(&mut self, layers: &mut [Sampler], rng: &mut Rng) -> Option<()> {
         let (model, count) = (&layers[0].model.similar, self.count());
         let size = Some(model.traits.count()).filter(|&size| size > 0)?;
-        let ceded = self.ceded(layers, [&model.traits, &model.rough])?;
+        let ceded = self.ceded(layers, [&self.traits, &model.rough])?;
         let [plain, rough] =
             [&model.traits, &model.rough].map(|x| x.project(&self.fields, self.isa));
         let mut gradient = Mat::from_fn(size, count, |m, i| {
             (self.rhos[i] - 1.0) * plain[(m, i)] - self.rhos[i] * rough[(m, i)]
         });
         let mut precision = Mat::<f64>::zeros(size * count, size * count);
+        let sums = model.traits.project(&self.panel.layout.present, self.isa);
+        let of_means = &sums * sums.transpose() / self.panel.areas() as f64;
         for (i, &rho) in self.rhos.iter().enumerate() {
-            precision.submatrix_mut(i * size, i * size, size, size).copy_from(model.leroux(rho));
+            let leroux = model.leroux(rho) - &of_means * (1.0 - rho);
+            precision.submatrix_mut(i * size, i * size, size, size).copy_from(leroux);
         }
         for (i, (layer, ceded)) in layers.iter().zip(&ceded).enumerate() {
             let weighted = layer.state.lasting.covariance.precision_matrix()
@@ -162,7 +170,7 @@ impl<'a> Factors<'a> {
         let [mut precision, gradient] = [precision, gradient].map(|x| entries(x.as_ref()));
         let change = gaussian_change(rng, &mut precision, gradient, Step::WHOLE)?;
         let change = MatRef::from_column_major_slice(&change, size, count);
-        add_scaled(&mut self.fields, &model.traits.combine(change, self.isa), 1.0);
+        add_scaled(&mut self.fields, &self.traits.combine(change, self.isa), 1.0);
         each_layer(layers, |i, Sampler { state, .. }| {
             let change = -(&ceded[i].shares * change * self.loadings.matrix(i));
             state.similar.trade(&mut state.lasting, change, self.isa);
@@ -172,7 +180,8 @@ impl<'a> Factors<'a> {
     }
 
     /// Draws all the fields at once. Their precision is one matrix times the identity plus another
-    /// times the graph's Laplacian, so some combinations of them are independent Leroux fields.
+    /// times the graph's Laplacian, so some combinations of them are independent Leroux fields. Their
+    /// means are independent of the rest, and are dropped.
     pub fn draw_given_sums(&mut self, layers: &mut [Sampler], rng: &mut Rng) -> Option<()> {
         let (count, layout) = (self.count(), &self.panel.layout);
         let weights = |rho: f64| [1.0 - rho, rho];
@@ -215,6 +224,7 @@ impl<'a> Factors<'a> {
             places().zip(x).for_each(|((block, lane), x)| change[block * count + axis].0[lane] = x);
         }
         add_scaled(&mut self.fields, &mix(&change, axes.transpose(), self.isa), 1.0);
+        layout.centre(&mut self.fields, count);
         self.keep_sums(layers);
         Some(())
     }
@@ -230,7 +240,8 @@ impl<'a> Factors<'a> {
             let leroux = |i, j| (1.0 - rho) * scatter[0][(i, j)] + rho * scatter[1][(i, j)];
             let [own, other] = [to, from].map(|factor| self.loadings.standardised(factor));
             let mut by_itself = || {
-                let (power, fields) = (layout.areas() as f64 - own.len() as f64, leroux(to, to));
+                let (power, fields) =
+                    (layout.areas() as f64 - 1.0 - own.len() as f64, leroux(to, to));
                 let loadings = dot(&own, &own);
                 let density = |x: f64| {
                     power * x - 0.5 * (fields * (2.0 * x).exp() + loadings * (-2.0 * x).exp())

@@ -4,14 +4,17 @@
 
 use std::ops::Range;
 
+use faer::{Col, Mat};
+
 use super::factors::Factors;
 use crate::dispatch;
 use crate::mcmc::Tally;
-use crate::random::{LaneRng, Rng};
+use crate::random::{LaneRng, Rng, normal};
 use crate::simd::cholesky::{factorise, packed, triangle};
 use crate::simd::{Lanes, Vector, WIDTH};
 use crate::spacetime::algebra::{
-    add_product, add_scaled, add_where, divide_by_lower, divide_by_upper, dot_lanes, mix, total,
+    add_product, add_scaled, add_where, divide_by_lower, divide_by_upper, dot_lanes, entries, mix,
+    quadratic, total,
 };
 use crate::spacetime::chain::{Sampler, each_layer};
 use crate::spacetime::regression::Regression;
@@ -130,8 +133,17 @@ impl Factors<'_> {
 
     /// Draws each area's factors with every layer's own and passing effects integrated out. Those
     /// keep their standardised values.
+    ///
+    /// One area's step would break the sum to zero. So the fields are lent means from their Leroux
+    /// prior, which no rate feels. What the steps then add to the means goes to the common surfaces,
+    /// whose prior enters each area's test in turn.
     pub fn move_fields(&mut self, layers: &mut [Sampler], rng: &mut Rng, tally: &mut Tally) {
         let (count, effects, layout) = (self.count(), self.panel.effects, &self.panel.layout);
+        let areas = layout.areas() as f64;
+        let lent =
+            Vec::from_iter(self.rhos.iter().map(|rho| normal(rng) / ((1.0 - rho) * areas).sqrt()));
+        layout.shift(&mut self.fields, &lent);
+        let mut surfaces = self.prior_of_surfaces(layers);
         for colour in &layout.colours {
             let evidence = each_layer(layers, |i, layer| {
                 weigh(layer, &self.loadings.layers[i], colour.clone())
@@ -155,13 +167,44 @@ impl Factors<'_> {
                     .zip(&*layers)
                     .map(|(x, layer)| x[at].response.gain(&layer.cells))
                     .sum();
-                let accepted = layers[0].cells.accepted_areas(block, gain, rng, tally);
+                let accepted = std::array::from_fn(|lane| {
+                    let step = Vec::from_iter(changes[at].iter().map(|x| x.0[lane] / areas));
+                    let of_prior = quadratic(&surfaces.gradient, &surfaces.gram, count, &step);
+                    let taken = layout.area(block, lane).is_some()
+                        && layers[0].cells.decide(gain.0[lane] + of_prior, rng, tally);
+                    step.iter()
+                        .enumerate()
+                        .filter(|_| taken)
+                        .for_each(|(i, &by)| surfaces.moved(i, by));
+                    taken
+                });
                 add_where(&mut self.fields[block * count..], &changes[at], accepted);
                 for (x, layer) in proposals.iter().zip(&mut *layers) {
                     x[at].take(layer, block, accepted);
                 }
             }
         }
+        layout.centre(&mut self.fields, count);
+        each_layer(layers, |_, layer| {
+            let means = layout.centre(&mut layer.state.factors.fields, effects);
+            layer.state.common.move_along(&layer.model.effect_directions, &means);
+            layer.sum_rows();
+        });
+    }
+
+    /// The log prior of all the common surfaces, were they to take their parts of some factors.
+    fn prior_of_surfaces(&self, layers: &mut [Sampler]) -> Regression {
+        let (mut gradient, mut gram) =
+            (Col::zeros(self.count()), Mat::zeros(self.count(), self.count()));
+        let priors = each_layer(layers, |_, layer| {
+            layer.state.common.prior_along(&layer.model.effect_directions, self.isa)
+        });
+        for (i, prior) in priors.into_iter().enumerate() {
+            let loadings = self.loadings.matrix(i);
+            gradient += loadings * prior.gradient;
+            gram += loadings * prior.precision * loadings.transpose();
+        }
+        Regression { gram: entries(gram.as_ref()), gradient: gradient.iter().copied().collect() }
     }
 
     /// The likelihood of a layer's loadings, with its own effects held.

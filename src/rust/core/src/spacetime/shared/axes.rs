@@ -94,11 +94,19 @@ impl<'a> Axes<'a> {
         };
         let diagonal = axes.precisions.chunks(size * size).flat_map(|x| x.iter().step_by(size + 1));
         axes.weights = axes.to_sheaves(&Vec::from_iter(diagonal.copied()));
+        if axes.is_alone(size / WIDTH) {
+            axes.weights[size / WIDTH].iter_mut().for_each(|x| *x = Lanes([x.0[0]; WIDTH]));
+        }
         Some(axes)
     }
 
     pub fn count(&self) -> usize {
         self.panel.effects
+    }
+
+    /// Whether a `sheaf` has one axis, as the last does by default. Its weights then fill the lanes.
+    pub fn is_alone(&self, sheaf: usize) -> bool {
+        self.count() == sheaf * WIDTH + 1
     }
 
     /// The sum over the axes of a number for each.

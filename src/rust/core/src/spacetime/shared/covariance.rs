@@ -3,7 +3,7 @@
 
 use super::rho;
 use crate::dispatch;
-use crate::random::Rng;
+use crate::random::{Rng, uniform};
 use crate::simd::{Isa, Lanes, Vector};
 use crate::spacetime::algebra::{Matrix, inner_products};
 use crate::spacetime::area_likelihood::AreaLikelihood;
@@ -23,8 +23,9 @@ pub fn update_given_effects<'a>(
     let ([plain, rough], traits) = (lasting.scatter(isa), similar.coefficients());
     let traits = traits.transpose() * traits;
     let traits = Vec::from_iter((0..size * size).map(|i| traits[(i % size, i / size)]));
-    // With many rows the prior matters little, and proposals from the likelihood do it all.
-    let by_row = if rows < 16 * size || design.sigma.is_fixed() { size } else { 0 };
+    // The more rows, the less the prior matters, and the more the proposals from the likelihood do.
+    let needed = (2.5 * size as f64 / rows as f64).powi(2);
+    let by_row = if design.sigma.is_fixed() || uniform(rng) < needed { size } else { 0 };
     for k in order.over(by_row + 2) {
         let (rho, weight) = (lasting.rho, similar.sigma.powi(-2));
         let entry = |i: usize| (1.0 - rho) * plain[i] + rho * rough[i] + weight * traits[i];

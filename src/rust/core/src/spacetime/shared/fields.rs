@@ -98,6 +98,28 @@ impl<'a> Sheaf<'a> {
         // How far the own fields would fall as each coefficient rose.
         let mut falls = Lanes::zeros(TOGETHER * weights.len());
         let mut information = Lanes::zeros(triangle(size));
+        if axes.is_alone(sheaf) {
+            // Every lane has the same factor, so each can take a trait.
+            let mut products = Lanes::zeros(size);
+            for first in (0..size).step_by(TOGETHER * WIDTH) {
+                for j in first..size.min(first + TOGETHER * WIDTH) {
+                    let places = falls[(j - first) / WIDTH..].iter_mut().step_by(TOGETHER);
+                    for ((out, weight), x) in places.zip(weights).zip(columns.col_as_slice(j)) {
+                        out.0[j % WIDTH] = weight.0[0] * x;
+                    }
+                }
+                factor.solve::<TOGETHER>(&mut falls);
+                for (i, from) in (first..size).step_by(WIDTH).take(TOGETHER).enumerate() {
+                    let end = size.min(from + WIDTH);
+                    dispatch!(axes.isa, V => leroux.times::<V>(&falls[i..], TOGETHER, &mut products[..end]));
+                    for j in from..end {
+                        let row = information[triangle(j)..][..=j].iter_mut().zip(&products);
+                        row.for_each(|(out, x)| *out = Lanes([x.0[j % WIDTH]; WIDTH]));
+                    }
+                }
+            }
+            return Self { factor, information };
+        }
         for first in (0..size).step_by(TOGETHER) {
             let few = first..size.min(first + TOGETHER);
             dispatch!(axes.isa, V => for j in few.clone() {

@@ -6,7 +6,7 @@ use crate::dispatch;
 use crate::graph::Factor;
 use crate::random::Rng;
 use crate::simd::{Isa, Lanes, LogProduct, Vector, WIDTH};
-use crate::slice::slice_sample;
+use crate::slice::slice_sample_near;
 use crate::spacetime::algebra::dot;
 use crate::spacetime::area_likelihood::{AreaLikelihood, Band};
 use crate::spacetime::panel::Panel;
@@ -153,9 +153,12 @@ pub fn update(
         })
     };
     let Some(from) = at(0.0) else { return };
-    let density = |x: f64| at(x).map_or(f64::NEG_INFINITY, |point| point.log_density);
-    let x = slice_sample(rng, (0.0, from.log_density), 2.0, density).0;
-    let Some(mut to) = at(x) else { return };
+    let mut last = None;
+    let (x, _) = slice_sample_near(rng, (0.0, from.log_density), 3.0, |x| {
+        last = at(x);
+        last.as_ref().map_or(f64::NEG_INFINITY, |point| point.log_density)
+    });
+    let Some(mut to) = last.filter(|_| x != 0.0) else { return };
 
     to.solved.iter_mut().zip(from.solved).for_each(|(new, old)| *new -= old);
     to.factor.backward(&mut to.solved);

@@ -13,22 +13,32 @@ use crate::spacetime::panel::Panel;
 use crate::spacetime::term::{AreaEffects, Means};
 use crate::spacetime::updates::{Step, start_scale, update_scale};
 
+/// The updates of a scale that share one test.
+const SLICES: usize = 2;
+
 pub struct Noise<'a> {
     prior: &'a Prior,
     pub sigma_age: Vec<f64>,
-    pub scales: Tally,
-    pub effects: Tally,
+    /// These two go by age.
+    tallies: Vec<[Tally; 2]>,
+    often_refused: Vec<bool>,
 }
 
 impl<'a> Noise<'a> {
     pub fn start(panel: &Panel, prior: &'a Prior, rng: &mut Rng) -> Self {
         let sigma_age = (0..panel.ages).map(|_| start_scale(rng, prior, 0.03)).collect();
-        Self { prior, sigma_age, scales: Tally::default(), effects: Tally::default() }
+        let tallies = vec![Default::default(); panel.ages];
+        Self { prior, sigma_age, tallies, often_refused: vec![false; panel.ages] }
     }
 
-    /// Leaves the distribution of `sigma_age` and `u` given the rest invariant. Unless it is drawn
-    /// `afresh`, `u` only follows its scale.
-    pub fn update(&mut self, cells: &mut Cells, means: &dyn Means, afresh: bool, rng: &mut Rng) {
+    /// Leaves the distribution of `sigma_age` and `u` given the rest invariant. In a numbered `turn`
+    /// a third of the ages wait, and those that are often refused move twice.
+    pub fn update(
+        &mut self,
+        (cells, means): (&mut Cells, &dyn Means),
+        turn: Option<usize>,
+        rng: &mut Rng,
+    ) {
         let Cells { panel, isa, exact, .. } = *cells;
         let effects = Vec::from_iter((0..panel.blocks()).map(|block| means.areas(block)));
         let counts = &*cells.counts;
@@ -36,29 +46,44 @@ impl<'a> Noise<'a> {
         for (run, cells) in cells.all.chunks_mut(panel.years).enumerate() {
             runs[run % panel.ages].push((run, cells));
         }
-        let tasks = runs.into_iter().zip(&mut self.sigma_age).map(|task| (task, fork(rng)));
-        let results = panel.share_out(tasks, |((runs, sigma), mut rng)| {
-            let mut age = Age::new((panel, counts), runs, (means.common(), &effects), isa);
-            let proposed = update_scale(&mut rng, self.prior, *sigma, |x| age.marginal(x));
-            let (change, after) = age.compare(*sigma, proposed);
-            let accepted = !exact || accept(&mut rng, change);
-            if accepted {
-                (*sigma, age.remainders) = (proposed, after);
-            }
-            (
-                accepted,
-                if afresh { age.refresh(*sigma, exact, &mut rng) } else { (0.0, age.keep(*sigma)) },
-            )
-        });
-        cells.remainders.fill(Lanes::ZERO);
-        for (scale, (accepted, remainders)) in results {
-            self.scales.count(scale);
-            self.effects.add(
-                accepted,
-                (usize::from(afresh) * panel.areas() * panel.rows / panel.ages) as f64,
-            );
-            add_scaled(&mut cells.remainders, &remainders, 1.0);
-        }
+        let times = |age: usize| match turn {
+            Some(_) if self.often_refused[age] => 2,
+            Some(turn) if (turn + age).is_multiple_of(3) => 0,
+            _ => 1,
+        };
+        let tasks = runs.into_iter().zip(&mut self.sigma_age).zip(&mut self.tallies).enumerate();
+        let tasks = tasks.map(|(age, x)| (times(age), x, fork(rng))).filter(|x| x.0 > 0);
+        let gains =
+            panel.share_out(tasks, |(times, ((runs, sigma), [of_scale, of_u]), mut rng)| {
+                let mut age = Age::new((panel, counts), runs, (means.common(), &effects), isa);
+                for _ in 0..times {
+                    let slice =
+                        |from, _| update_scale(&mut rng, self.prior, from, |x| age.marginal(x));
+                    let proposed = (0..SLICES).fold(*sigma, slice);
+                    if age.rescale([*sigma, proposed], exact, (&mut rng, of_scale)) {
+                        *sigma = proposed;
+                    }
+                    let runs = panel.areas() * panel.rows / panel.ages;
+                    of_u.add(age.refresh(*sigma, exact, &mut rng), runs as f64);
+                }
+                age.gains
+            });
+        gains.iter().for_each(|gains| add_scaled(&mut cells.remainders, gains, 1.0));
+    }
+
+    /// That of all the scales, and that of `u`.
+    pub fn tallies(&self) -> [Tally; 2] {
+        let mut all = [Tally::default(); 2];
+        self.tallies.iter().for_each(|own| (0..2).for_each(|i| all[i].include(own[i])));
+        all
+    }
+
+    pub fn clear_tallies(&mut self) {
+        self.tallies.fill(Default::default());
+    }
+
+    pub fn end_warm_up(&mut self) {
+        self.often_refused = self.tallies.iter().map(|own| own[0].rate() < 0.87).collect();
     }
 
     pub fn record(&self, variable: &str, (cells, means): (&Cells, &dyn Means), out: &mut [f64]) {
@@ -90,17 +115,9 @@ struct Age<'a> {
     means: Vec<Lanes>,
     /// The approximation's weight, and its squared gradient at the mean.
     data: Vec<[Lanes; 2]>,
-    /// `offset`, standardised.
-    standardised: Vec<Lanes>,
     remainders: Vec<Lanes>,
-}
-
-/// A cell's `shrinkage`, and the mean and standard deviation of its `offset`.
-#[inline(always)]
-fn conditional<V: Vector>(cell: &Cell, variance: V) -> (V, V, V) {
-    let shrinkage = V::one() / V::load(&cell.approximation.weight).mul_add(variance, V::one());
-    let spread = variance * shrinkage;
-    (shrinkage, spread * V::load(&cell.approximation.linear), spread.sqrt())
+    /// What its moves have added to the remainders, by year and then block.
+    gains: Vec<Lanes>,
 }
 
 impl<'a> Age<'a> {
@@ -112,15 +129,17 @@ impl<'a> Age<'a> {
     ) -> Self {
         let size = runs.len() * panel.years;
         let (mut means, mut data) = (Lanes::zeros(size), Vec::with_capacity(size));
+        let mut remainders = Vec::with_capacity(size);
         dispatch!(isa, V => for ((run, cells), means) in runs.iter().zip(means.chunks_mut(panel.years)) {
             effects[run / panel.rows].row::<V>(panel, common, run % panel.rows, means);
-            for (cell, mean) in cells.iter().zip(means) {
-                let gradient = cell.approximation.slope(V::load(mean));
+            for (year, (cell, mean)) in cells.iter().zip(means).enumerate() {
+                let (gradient, eta) = (cell.approximation.slope(V::load(mean)), cell.eta(V::load(mean)));
                 data.push([cell.approximation.weight, (gradient * gradient).lanes()]);
+                remainders.push(cell.remainder(counts, run * panel.years + year, eta).lanes());
             }
         });
-        let (standardised, remainders) = (Vec::with_capacity(size), Vec::with_capacity(size));
-        Self { panel, counts, isa, runs, means, data, standardised, remainders }
+        let gains = Lanes::zeros(panel.blocks() * panel.years);
+        Self { panel, counts, isa, runs, means, data, remainders, gains }
     }
 
     /// The approximate log likelihood of a scale, with `u` integrated out.
@@ -142,79 +161,82 @@ impl<'a> Age<'a> {
         })
     }
 
-    /// The change in the remainder when the scale moves and the standardised offsets stay, and
-    /// each cell's remainder after it.
-    fn compare(&mut self, sigma: f64, proposed: f64) -> (f64, Vec<Lanes>) {
-        let (years, mut afters) = (self.panel.years, Vec::with_capacity(self.means.len()));
+    /// Moves the scale, with the standardised offsets held, and says whether that was accepted.
+    fn rescale(
+        &mut self,
+        [from, to]: [f64; 2],
+        exact: bool,
+        (rng, tally): (&mut Rng, &mut Tally),
+    ) -> bool {
+        let (panel, years, size) = (self.panel, self.panel.years, self.means.len());
+        // Each cell's new shrinkage and offset, and its remainder there.
+        let (mut moved, mut afters) = (Vec::with_capacity(size), Vec::with_capacity(size));
         let change = dispatch!(self.isa, V => {
+            let [before, after] = [V::splat(from * from), V::splat(to * to)];
+            for cell in self.runs.iter().flat_map(|(_, cells)| cells.iter()) {
+                let (weight, linear) = (V::load(&cell.approximation.weight), V::load(&cell.approximation.linear));
+                let shrinkage = V::one() / weight.mul_add(after, V::one());
+                let stretch = (weight.mul_add(before, V::one()) * shrinkage).sqrt() * V::splat(to / from);
+                let centred = (before * V::load(&cell.shrinkage)).neg_mul_add(linear, V::load(&cell.offset));
+                moved.push([shrinkage.lanes(), stretch.mul_add(centred, after * shrinkage * linear).lanes()]);
+            }
             let mut change = V::zero();
-            for ((run, cells), means) in self.runs.iter().zip(self.means.chunks(years)) {
-                for (year, (cell, mean)) in cells.iter().zip(means).enumerate() {
-                    let spread = V::splat(sigma * sigma) * V::load(&cell.shrinkage);
-                    let centred = spread.neg_mul_add(V::load(&cell.approximation.linear), V::load(&cell.offset));
-                    let standardised = centred / spread.sqrt();
-                    let (shrinkage, centre, sd) = conditional(cell, V::splat(proposed * proposed));
-                    let eta = shrinkage.mul_add(V::load(mean), sd.mul_add(standardised, centre));
-                    let before = cell.remainder(self.counts, run * years + year, cell.eta(V::load(mean)));
+            for (i, (run, cells)) in self.runs.iter().enumerate() {
+                for (year, (cell, [shrinkage, offset])) in cells.iter().zip(&moved[i * years..]).enumerate() {
+                    let eta = V::load(shrinkage).mul_add(V::load(&self.means[i * years + year]), V::load(offset));
                     let after = cell.remainder(self.counts, run * years + year, eta);
-                    self.standardised.push(standardised.lanes());
-                    self.remainders.push(before.lanes());
+                    change += after - V::load(&self.remainders[i * years + year]);
                     afters.push(after.lanes());
-                    change += after - before;
                 }
             }
             change.sum()
         });
-        (change, afters)
-    }
-
-    /// Writes the cells at scale `sigma`. Returns the remainders by year and block.
-    fn keep(&mut self, sigma: f64) -> Vec<Lanes> {
-        let (panel, years) = (self.panel, self.panel.years);
-        let mut sums = Lanes::zeros(panel.blocks() * years);
+        // The chance of acceptance tells more than the outcome does, from the few tries of a warm-up.
+        tally.add(if change.is_nan() { 0.0 } else { change.exp().min(1.0) }, 1.0);
+        if exact && !accept(rng, change) {
+            return false;
+        }
         dispatch!(self.isa, V => for (i, (run, cells)) in self.runs.iter_mut().enumerate() {
-            for (cell, old) in cells.iter_mut().zip(&self.standardised[i * years..]) {
-                let (shrinkage, centre, sd) = conditional(cell, V::splat(sigma * sigma));
-                (cell.shrinkage, cell.offset) = (shrinkage.lanes(), sd.mul_add(V::load(old), centre).lanes());
+            let gains = &mut self.gains[*run / panel.rows * years..];
+            for (at, (cell, gain)) in (i * years..).zip(cells.iter_mut().zip(gains)) {
+                [cell.shrinkage, cell.offset] = moved[at];
+                *gain = (V::load(gain) + V::load(&afters[at]) - V::load(&self.remainders[at])).lanes();
             }
-            add_scaled(&mut sums[*run / panel.rows * years..][..years], &self.remainders[i * years..], 1.0);
         });
-        sums
+        self.remainders = afters;
+        true
     }
 
-    /// Proposes new offsets, accepts them by area and run, and writes the cells at scale `sigma`.
-    /// Returns the number accepted, and the remainders by year and block.
-    fn refresh(&mut self, sigma: f64, exact: bool, rng: &mut Rng) -> (f64, Vec<Lanes>) {
+    /// Proposes new offsets, accepts them by area and run, and returns the number accepted.
+    fn refresh(&mut self, sigma: f64, exact: bool, rng: &mut Rng) -> f64 {
         let (panel, years, step, mut rng) =
             (self.panel, self.panel.years, Step::draw(rng), LaneRng::new(rng));
-        let (mut proposals, mut afters) = (Lanes::zeros(years), Lanes::zeros(years));
-        let mut sums = Lanes::zeros(panel.blocks() * years);
+        let (mut proposals, mut changes) = (Lanes::zeros(self.means.len()), Lanes::zeros(years));
         let slack = if exact { 0.0 } else { f64::INFINITY };
-        let accepted = dispatch!(self.isa, V => {
-            let mut accepted = V::zero();
-            for (i, (run, cells)) in self.runs.iter_mut().enumerate() {
-                let (means, standardised) = (&self.means[i * years..][..years], &self.standardised[i * years..][..years]);
-                let (befores, mut change) = (&self.remainders[i * years..][..years], V::zero());
-                rng.fill_normal::<V>(&mut proposals);
-                for (year, cell) in cells.iter_mut().enumerate() {
-                    let (shrinkage, centre, sd) = conditional(cell, V::splat(sigma * sigma));
-                    let (old, noise) = (V::load(&standardised[year]), V::load(&proposals[year]) * V::splat(step.fresh));
-                    let offset = sd.mul_add(old.mul_add(V::splat(step.keep), noise), centre);
-                    (cell.shrinkage, cell.offset) = (shrinkage.lanes(), sd.mul_add(old, centre).lanes());
-                    let eta = shrinkage.mul_add(V::load(&means[year]), offset);
-                    let after = cell.remainder(self.counts, *run * years + year, eta);
-                    change += after - V::load(&befores[year]);
-                    (proposals[year], afters[year]) = (offset.lanes(), after.lanes());
+        dispatch!(self.isa, V => {
+            rng.fill_normal::<V>(&mut proposals);
+            let (mut accepted, pull) = (V::zero(), V::splat((1.0 - step.keep) * sigma * sigma));
+            for (i, ((run, cells), proposals)) in self.runs.iter_mut().zip(proposals.chunks_mut(years)).enumerate() {
+                for (cell, x) in cells.iter().zip(&mut *proposals) {
+                    let shrinkage = V::load(&cell.shrinkage);
+                    let centre = (pull * shrinkage).mul_add(V::load(&cell.approximation.linear), V::load(&cell.offset) * V::splat(step.keep));
+                    *x = (shrinkage.sqrt() * V::splat(step.fresh * sigma)).mul_add(V::load(x), centre).lanes();
+                }
+                let (means, befores) = (&self.means[i * years..][..years], &self.remainders[i * years..][..years]);
+                let mut change = V::zero();
+                for (year, (cell, out)) in cells.iter().zip(&mut changes).enumerate() {
+                    let eta = V::load(&cell.shrinkage).mul_add(V::load(&means[year]), V::load(&proposals[year]));
+                    let gain = cell.remainder(self.counts, *run * years + year, eta) - V::load(&befores[year]);
+                    (*out, change) = (gain.lanes(), change + gain);
                 }
                 let (level, block) = (ln(rng.uniform::<V>()) - V::splat(slack), *run / panel.rows);
-                for (year, (cell, sum)) in cells.iter_mut().zip(&mut sums[block * years..]).enumerate() {
+                for (year, (cell, sum)) in cells.iter_mut().zip(&mut self.gains[block * years..]).enumerate() {
                     cell.offset = level.if_below(change, V::load(&proposals[year]), V::load(&cell.offset)).lanes();
-                    *sum += level.if_below(change, V::load(&afters[year]), V::load(&befores[year])).lanes();
+                    *sum += level.if_below(change, V::load(&changes[year]), V::zero()).lanes();
                 }
                 accepted += level.if_below(change, V::load(&panel.layout.present[block]), V::zero());
             }
             accepted.sum()
-        });
-        (accepted, sums)
+        })
     }
 }

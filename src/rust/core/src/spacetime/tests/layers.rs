@@ -52,7 +52,11 @@ fn draw(model: &Layers, seed: u64) -> (Joint<'_>, Vec<f64>) {
         (Joint::new(model, stream(seed, 1, 1), Isa::best()), &mut stream(seed, 0, 0));
     let (Factors { fields, loadings, panel, .. }, design) =
         (chain.factors.as_mut().unwrap(), design());
-    let drawn = design.rhos.iter().flat_map(|&rho| leroux_field(&panel.graph, rho, rng));
+    let drawn = design.rhos.iter().flat_map(|&rho| {
+        let field = leroux_field(&panel.graph, rho, rng);
+        let mean = field.iter().sum::<f64>() / AREAS as f64;
+        field.into_iter().map(move |x| x - mean)
+    });
     let drawn = Vec::from_iter(drawn);
     let drawn = Mat::from_fn(AREAS, 2, |area, factor| drawn[area + AREAS * factor]);
     let patterns = Patterns::new(&panel.layout, drawn.as_ref());
@@ -92,6 +96,7 @@ fn watched(chain: &Joint) -> Vec<f64> {
             dot(own, own),
         ]);
     }
+    assert!((0..2).all(|factor| field(factor).iter().sum::<f64>().abs() < 1e-9));
     found.extend([
         dot(&field(0), &field(1)).powi(2),
         dot(&standardised[0], &standardised[1]).powi(2),

@@ -254,14 +254,19 @@ fn the_move_of_the_passing_scales_is_exact() {
 
 #[test]
 fn the_cell_moves_are_exact() {
-    assert_exact(full(), 5000, |sampler| (0..4).for_each(|i| sampler.move_noise(i % 2 == 1)));
+    let moves: Moves =
+        |sampler| [None, Some(0), Some(1)].into_iter().for_each(|x| sampler.move_noise(x));
+    assert_tested(full(), 5000, &[(moves, |x, _| x.sigma_age = Prior::HalfNormal { sd: 0.8 })]);
 }
 
 #[test]
 fn whole_sweeps_are_exact() {
-    for design in [plain(), full()] {
-        assert_exact(design, 2500, |sampler| (0..3).for_each(|_| sweep(sampler)));
-    }
+    assert_exact(full(), 2500, |sampler| (0..4).for_each(|_| sweep(sampler)));
+    // Without hidden ages, the surface waits in every second sweep.
+    assert_exact(plain(), 2500, |sampler| {
+        sampler.veil = None;
+        (0..4).for_each(|_| sweep(sampler));
+    });
 }
 
 #[test]

@@ -95,18 +95,18 @@ impl Covariance {
         log_likelihood: impl Fn(f64, f64, f64) -> f64,
     ) -> Vec<f64> {
         let start = self.row(k).to_vec();
-        let mut change = vec![0.0; k + 1];
+        // The change so far, and the precision times it.
+        let (mut change, mut pulled) = (vec![0.0; k + 1], vec![0.0; k + 1]);
         // The LKJ density of the sine of an angle is this power of its squared cosine.
         let power = 0.5 * (self.size - k - 1) as f64 + lkj.eta - 1.0;
         let entry = |i: usize, j: usize| precision[i * stride + j];
-        let times = |x: &[f64]| Vec::from_iter((0..=k).map(|i| dot(&precision[i * stride..], x)));
         for j in order.over(k + 1) {
-            let (sigma, pulled) = (self.scale(k), times(&change));
             let (linear, square) = (dot(gradient, &change), dot(&pulled, &change));
             let row = &mut self.factor[k * self.size..][..=k];
             if j == k {
-                let (slope, cross, bend) =
-                    (dot(gradient, row), dot(&pulled, row), dot(&times(row), row));
+                let (sigma, slope, cross) =
+                    (dot(row, row).sqrt(), dot(gradient, row), dot(&pulled, row));
+                let bend: f64 = (0..=k).map(|i| row[i] * dot(&precision[i * stride..], row)).sum();
                 let new = update_scale(rng, prior, sigma, |new| {
                     let by = new / sigma - 1.0;
                     let square = square + by * (2.0 * cross + by * bend);
@@ -128,7 +128,10 @@ impl Covariance {
                 let sine = slice_sample_within(rng, from, (-1.0, 1.0), density).0;
                 (row[j], row[k]) = (radius * sine, radius * (1.0 - sine * sine).sqrt());
             }
-            (0..=k).for_each(|i| change[i] = row[i] - start[i]);
+            for i in (0..=k).filter(|&i| j == k || i == j || i == k) {
+                let by = row[i] - start[i] - std::mem::replace(&mut change[i], row[i] - start[i]);
+                pulled.iter_mut().zip(&precision[i * stride..]).for_each(|(sum, x)| *sum += by * x);
+            }
         }
         change
     }
@@ -193,16 +196,26 @@ impl Covariance {
             };
             (0..size).map(row).sum()
         };
-        let mut weight = log_weight(self);
+        let (mut weight, mut proposal) = (log_weight(self), self.clone());
+        let [mut white, mut turned] = [vec![0.0; size], vec![0.0; size]];
         for k in order.over(size) {
-            let mut white = Vec::from_iter((0..k).map(|_| normal(rng)));
-            white.push(squares.sample(rng).sqrt());
-            let mut inverse = Self { size, factor: transpose(&self.inverse(), size) };
-            (0..=k).for_each(|j| inverse.factor[k * size + j] = dot(&white, &whiten[j * size..]));
-            let proposal = Self { size, factor: transpose(&inverse.inverse(), size) };
+            white[..k].fill_with(|| normal(rng));
+            white[k] = squares.sample(rng).sqrt();
+            // The new row of the inverse, times the factor. The old one gave a unit vector.
+            turned.fill(0.0);
+            for i in 0..=k {
+                let entry = dot(&white[..=k], &whiten[i * size..]);
+                turned.iter_mut().zip(self.row(i)).for_each(|(sum, x)| *sum += entry * x);
+            }
+            proposal.factor.copy_from_slice(&self.factor);
+            for row in proposal.factor.chunks_mut(size).skip(k) {
+                row[k] /= turned[k];
+                (0..k).for_each(|j| row[j] -= row[k] * turned[j]);
+            }
             let proposed = log_weight(&proposal);
             if accept(rng, proposed - weight) {
-                (*self, weight) = (proposal, proposed);
+                std::mem::swap(self, &mut proposal);
+                weight = proposed;
             }
         }
     }

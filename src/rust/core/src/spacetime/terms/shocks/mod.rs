@@ -107,6 +107,10 @@ impl<'a> Shocks<'a> {
         gains
     }
 
+    pub fn largest_scale(&self) -> f64 {
+        self.years.iter().map(|x| x.sigma_smooth.hypot(x.sigma_local)).fold(0.0, f64::max)
+    }
+
     pub fn update_scales_given_effects(&mut self, rng: &mut Rng) {
         for shock in &mut self.years {
             shock.update_scales_given_effects(self.model, &self.panel.layout.places, rng);

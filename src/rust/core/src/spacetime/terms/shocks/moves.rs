@@ -5,7 +5,7 @@ use super::model::{Shock, ShocksModel};
 use crate::dispatch;
 use crate::random::{LaneRng, Rng};
 use crate::simd::{Lanes, Vector, ln};
-use crate::slice::slice_sample;
+use crate::slice::slice_sample_about;
 use crate::spacetime::mixture::COMPONENTS;
 use crate::spacetime::regression::Regression;
 use crate::spacetime::updates::{Order, Step, update_scale};
@@ -52,13 +52,11 @@ impl Shock {
     ) {
         let (sd, mut shape) = (model.design.shape_sd, self.shape.clone());
         for j in order.over(shape.len()) {
-            let mut density = |x: f64| {
+            shape[j] = slice_sample_about(rng, self.shape[j], (0.0, 0.7 * sd), |x| {
                 shape[j] = x;
                 data.marginal(self, &model.loadings(&shape), self.sigma_local)
                     - 0.5 * (x / sd).powi(2)
-            };
-            let from = (self.shape[j], density(self.shape[j]));
-            shape[j] = slice_sample(rng, from, 3.0 * sd, density).0;
+            });
         }
         self.shape = shape;
     }
