@@ -34,7 +34,6 @@ test_that("correlations of either sign are recovered, and a rare cause learns fr
   expect_lt(max(abs(colMeans(found) - cor(levels))[pairs] / errors), 3)
   expect_lt(max(errors), 0.2)
   expect_equal(sum(summary(fit)$parameters$variable == "cor_cause"), 3)
-  # It cannot be told from the factors' means, and would keep every run from converging.
   scales <- colMeans(extract_draws(fit, "sigma_b"))["level", ]
   expect_equal(scales, apply(levels, 2, sd), tolerance = 0.25, ignore_attr = TRUE)
 

@@ -306,13 +306,14 @@ impl Cells {
     }
 }
 
-/// `ln(1 + r1 x (1 + r2 x (...)))`, and its first two derivatives in `ln(x)`. Capping each factor and
-/// rescaling every nine keeps it finite; the cap binds only where the expected count is above 1e30.
+/// `ln(1 + r1 x (1 + r2 x (...)))`, and its first two derivatives in `ln(x)`. Capping `x` and
+/// rescaling every nine keeps it finite; the cap binds only where a rate is above 1e20.
 #[inline(always)]
 fn log_polynomial<V: Vector>(ratios: &[Lanes], x: V) -> [V; 3] {
     V::shared(
         #[inline(always)]
         || {
+            let x = x.min(V::splat(1e20));
             let ([mut unit, mut value], [mut total, mut slope, mut square]) =
                 ([V::one(); 2], [V::zero(); 3]);
             for (i, run) in ratios.chunks(9).enumerate() {
@@ -320,7 +321,7 @@ fn log_polynomial<V: Vector>(ratios: &[Lanes], x: V) -> [V; 3] {
                     (unit, value) = (unit / value, V::one());
                 }
                 for ratio in run {
-                    let factor = (V::load(ratio) * x).min(V::splat(1e30));
+                    let factor = V::load(ratio) * x;
                     square = factor * (value + slope + slope + square);
                     (value, slope) = (factor.mul_add(value, unit), factor * (value + slope));
                 }

@@ -3,6 +3,7 @@
 use super::algebra::{cholesky, divide_by_factor};
 use crate::prior::Prior;
 use crate::random::{Rng, normal, uniform};
+use crate::simd::Lanes;
 use crate::slice::{slice_sample_about, slice_sample_within};
 
 /// A starting scale, within a factor of about three of `typical`.
@@ -49,6 +50,11 @@ impl Step {
     /// The change in a normal value with this `gradient` and `precision` of its log density.
     pub fn change(self, rng: &mut Rng, gradient: f64, precision: f64) -> f64 {
         (1.0 - self.keep) * gradient / precision + self.fresh * normal(rng) / precision.sqrt()
+    }
+
+    /// The change in a `value` whose mean is zero, given another `draw` of it.
+    pub fn toward(self, value: Lanes, draw: Lanes) -> Lanes {
+        value * (self.keep - 1.0) + draw * self.fresh
     }
 
     /// Mostly whole steps. The short ones leave a tail that is heavier than the approximation's.

@@ -9,7 +9,7 @@ use crate::random::Rng;
 
 /// The most cells with bounds that are drawn together. The cost grows with its square.
 const BLOCK: usize = 24;
-/// The deaths added to both sides of a row's drift, which steady it where there are few.
+/// The deaths added to both sides of a drift, which steady it where there are few.
 const STEADYING: f64 = 20.0;
 
 /// A sampler's cells.
@@ -18,6 +18,11 @@ pub trait Host {
 
     /// A cell's deaths, and the weight and the linear term of its approximation.
     fn cell(&mut self, at: At) -> [&mut f64; 3];
+
+    /// The number of a set of cells whose rates wander together, if the totals leave them free to.
+    fn patch(&self, _at: At) -> Option<usize> {
+        None
+    }
 }
 
 pub struct Latent<'a> {
@@ -31,8 +36,16 @@ pub struct Latent<'a> {
     /// The totals that have several blocks.
     divided: Vec<Range<usize>>,
     split: Split,
-    /// By row: the weight of its approximations as fitted, and what they have been multiplied by.
-    drift: Option<Vec<[f64; 2]>>,
+    /// Taken when first needed.
+    drifting: Option<Vec<Drifting>>,
+}
+
+/// A cell whose approximation follows the counts.
+struct Drifting {
+    at: At,
+    patch: Option<usize>,
+    /// As fitted: its weight, and its linear term less its deaths.
+    fitted: [f64; 2],
 }
 
 impl<'a> Latent<'a> {
@@ -61,7 +74,7 @@ impl<'a> Latent<'a> {
         let expected = totals.members.iter().map(|member| member.share + 1e-6).collect();
         let (order, split) = ((0..counts.len()).collect(), Split::default());
         let mut latent =
-            Self { totals, counts, expected, order, blocks, divided, split, drift: None };
+            Self { totals, counts, expected, order, blocks, divided, split, drifting: None };
         latent.draw(rng);
         latent
     }
@@ -120,12 +133,12 @@ impl<'a> Latent<'a> {
 
     /// Must follow every new fit of the host's approximation.
     pub fn refitted(&mut self) {
-        self.drift = None;
+        self.drifting = None;
     }
 
     /// Hands the counts to the sampler. An approximation is linear in its count, and follows it
-    /// exactly. A veiled row's rates wander far beyond the reach of one approximation, so its
-    /// approximations also move to where the row's counts now put its rates. They depend on the
+    /// exactly. The rates of a veiled row or a patch wander far beyond the reach of one
+    /// approximation, so theirs also move to where their counts now put them. They depend on the
     /// counts alone, which the sampler's moves hold fixed, so those moves stay exact.
     pub fn write(&mut self, host: &mut impl Host) {
         let Totals { members, others, veiled, rows, .. } = self.totals;
@@ -133,30 +146,46 @@ impl<'a> Latent<'a> {
             let [deaths, _, linear] = host.cell(member.at);
             *linear += count - std::mem::replace(deaths, count);
         }
-        if !self.totals.veil_rows() {
-            return;
+        let cells = self.drifting.get_or_insert_with(|| {
+            let exact =
+                others.iter().filter(|(_, seen)| seen.lower == seen.upper).map(|x| (x.0, false));
+            let all = exact.chain(members.iter().map(|member| (member.at, true)));
+            let drifting = |(at, latent): (At, bool)| {
+                let (patch, [deaths, weight, linear]) =
+                    (host.patch(at).filter(|_| latent), host.cell(at));
+                (veiled[at.row] || patch.is_some()).then_some(Drifting {
+                    at,
+                    patch,
+                    fitted: [*weight, *linear - *deaths],
+                })
+            };
+            all.filter_map(drifting).collect()
+        });
+        let deaths = Vec::from_iter(cells.iter().map(|cell| *host.cell(cell.at)[0]));
+        let patches = cells.iter().filter_map(|cell| cell.patch).max().map_or(0, |last| last + 1);
+        // What each cell's rate is multiplied by, and the log of that: first by row, then by patch.
+        let mut changes = vec![(1.0, 0.0); cells.len()];
+        for (by_row, count) in [(true, *rows), (false, patches)] {
+            let set = |cell: &Drifting| {
+                if by_row { Some(cell.at.row).filter(|&x| veiled[x]) } else { cell.patch }
+            };
+            let mut sums = vec![[STEADYING; 2]; count];
+            for (i, cell) in cells.iter().enumerate() {
+                if let Some([seen, expected]) = set(cell).map(|set| &mut sums[set]) {
+                    (*seen, *expected) =
+                        (*seen + deaths[i], *expected + cell.fitted[0] * changes[i].0);
+                }
+            }
+            let ratios = Vec::from_iter(sums.iter().map(|x| (x[0] / x[1], (x[0] / x[1]).ln())));
+            for (cell, change) in cells.iter().zip(&mut changes) {
+                let (ratio, shift) = set(cell).map_or((1.0, 0.0), |set| ratios[set]);
+                *change = (change.0 * ratio, change.1 + shift);
+            }
         }
-        let cells = || {
-            let exact = others.iter().filter(|(_, seen)| seen.lower == seen.upper);
-            let latent = members.iter().zip(&self.counts).map(|(member, &x)| (member.at, x));
-            exact.map(|(at, seen)| (*at, seen.lower)).chain(latent).filter(|x| veiled[x.0.row])
-        };
-        let drift = self.drift.get_or_insert_with(|| {
-            let mut drift = vec![[STEADYING, 1.0]; *rows];
-            cells().for_each(|(at, _)| drift[at.row][0] += *host.cell(at)[1]);
-            drift
-        });
-        let mut deaths = vec![STEADYING; *rows];
-        cells().for_each(|(at, count)| deaths[at.row] += count);
-        let changes =
-            Vec::from_iter(drift.iter_mut().zip(deaths).map(|([fitted, now], deaths)| {
-                let ratio = deaths / *fitted / std::mem::replace(now, deaths / *fitted);
-                (ratio, ratio.ln())
-            }));
-        cells().for_each(|(at, _)| {
-            let ((ratio, shift), [deaths, weight, linear]) = (changes[at.row], host.cell(at));
-            *weight *= ratio;
-            *linear = *deaths + ratio * (*linear - *deaths) + *weight * shift;
-        });
+        for (cell, (ratio, shift)) in cells.iter().zip(changes) {
+            let [deaths, weight, linear] = host.cell(cell.at);
+            *weight = ratio * cell.fitted[0];
+            *linear = *deaths + ratio * cell.fitted[1] + *weight * shift;
+        }
     }
 }

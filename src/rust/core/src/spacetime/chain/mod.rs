@@ -160,8 +160,9 @@ impl<'a> Sampler<'a> {
     /// hidden ages.
     pub fn begin_sweep(&mut self, latent: bool) {
         let plain = self.veil.is_none() && self.state.completeness.is_none();
-        if self.has_turn(turns::SURFACE) {
-            self.move_noise((!self.tuning).then_some(self.sweeps / 2));
+        // A cautious chain spends so long on its areas that the rest costs little.
+        if self.cautious || self.has_turn(turns::SURFACE) {
+            self.move_noise((!self.tuning).then_some(self.sweeps));
         } else if plain && !latent && self.model.sparse_years.is_empty() {
             return;
         }
@@ -186,7 +187,9 @@ impl<'a> Sampler<'a> {
             turns::SHOCK_JUMPS,
             turns::PASSING_SCALES,
         ]
-        .map(|turns| self.has_turn(if self.is_shaken() { turns.doubled() } else { turns }));
+        .map(|turns| {
+            self.has_turn(if self.cautious || self.is_shaken() { turns.doubled() } else { turns })
+        });
         // Where deaths are few, the approximation would lead an untested shock far astray.
         let exact = std::mem::replace(&mut self.cells.exact, true);
         let parts = [

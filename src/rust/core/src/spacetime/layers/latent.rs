@@ -2,6 +2,7 @@
 
 use faer::{Col, Mat};
 
+use super::shares;
 use crate::hamiltonian::Quadratic;
 use crate::order::sort_by_number;
 use crate::random::Rng;
@@ -115,6 +116,13 @@ impl Host for View<'_, '_> {
         self.etas[layer][block][place].0[lane]
     }
 
+    /// Totals over layers leave each layer's level in an area free, and with large shocks each year's.
+    fn patch(&self, at: At) -> Option<usize> {
+        let (layer, Panel { years, .. }) = (at.row / self.panel.rows, self.panel);
+        let year = if self.layers[layer].is_shaken() { at.year } else { 0 };
+        (self.layers.len() > 1).then(|| (layer * self.panel.areas() + at.area) * years + year)
+    }
+
     fn cell(&mut self, at: At) -> [&mut f64; 3] {
         let [layer, block, place, lane] = locate(self.panel, at);
         let (vector, cells) =
@@ -159,14 +167,15 @@ impl<'a> Hidden<'a> {
         }
     }
 
-    /// Moves the common surfaces with most latent counts summed out and `u` held, and draws the
-    /// counts.
+    /// Moves the common surfaces, and the layers' [`shares`], with most latent counts summed out and
+    /// `u` held. Then draws the counts.
     pub fn update(&mut self, layers: &mut [Sampler], rng: &mut Rng) {
         let (panel, shifted, count) = (layers[0].state.panel, &self.shifted, layers.len());
         let etas = each_layer(layers, |_, Sampler { cells, state, .. }| cells.all_log_rates(state));
         let mut view = View { panel, layers, etas };
         self.latent.read(|at| view.log_rate(at), rng);
-        // The two moves take turns. That of the hidden ages reads the counts that were last written.
+        // The surfaces' two moves take turns. That of the hidden ages reads the counts that were last
+        // written, as does that of the shares, so neither can be the first.
         self.updates += 1;
         let of_veils =
             self.updates.is_multiple_of(2) && view.layers.iter().any(|x| x.veil.is_some());
@@ -195,6 +204,10 @@ impl<'a> Hidden<'a> {
                     *mean += by;
                 }
             }
+        }
+        if count > 1 && self.updates > 1 {
+            shares::update(&self.latent, view.layers, &mut view.etas, rng);
+            self.latent.follow(|at| view.log_rate(at));
         }
         self.latent.draw(rng);
         self.latent.write(&mut view);

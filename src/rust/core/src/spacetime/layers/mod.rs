@@ -10,3 +10,4 @@ pub mod latent;
 mod loadings;
 pub mod model;
 mod moves;
+mod shares;

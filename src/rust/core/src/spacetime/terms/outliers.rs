@@ -11,6 +11,7 @@ use crate::spacetime::area_likelihood::AreaLikelihood;
 use crate::spacetime::mixture::{COMPONENTS, Mixture};
 use crate::spacetime::panel::Panel;
 use crate::spacetime::term::{AreaEffects, Term, add_mean, record_each, record_lasting};
+use crate::spacetime::updates::Step;
 use crate::{Result, dispatch};
 
 #[derive(Clone, Debug)]
@@ -42,6 +43,16 @@ impl<'a> Outliers<'a> {
     pub fn start(panel: &'a Panel, design: &'a OutliersDesign) -> Self {
         let fields = Lanes::zeros(panel.blocks() * panel.effects);
         Self { panel, design, fields, variances: Lanes::zeros(panel.blocks()) }
+    }
+
+    /// The change in a block's effects under a `step` that is reversible for their prior.
+    pub fn prior_step(&self, block: usize, step: Step, noise: &[Lanes]) -> Vec<Lanes> {
+        let (sd, own) = (
+            Lanes(self.variances[block].0.map(f64::sqrt)),
+            &self.fields[block * self.panel.effects..],
+        );
+        let spreads = self.design.spreads.iter().enumerate();
+        spreads.map(|(k, &spread)| step.toward(own[k], noise[k] * sd * spread)).collect()
     }
 
     /// A Gibbs draw for a block under the approximation, with the areas' own effects integrated

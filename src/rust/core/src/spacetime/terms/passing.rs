@@ -9,7 +9,7 @@ use crate::spacetime::area_likelihood::{AreaLikelihood, Band};
 use crate::spacetime::panel::Panel;
 use crate::spacetime::term::{AreaEffects, Shifts, Term, record_each};
 use crate::spacetime::updates::{
-    Order, start_scale, start_share, update_scale, update_scale_given, update_share,
+    Order, Step, start_scale, start_share, update_scale, update_scale_given, update_share,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -52,6 +52,17 @@ impl<'a> Passing<'a> {
             own + if year + 1 < years { phi * phi / innovation } else { 0.0 }
         };
         Band { diagonal: (0..years).map(diagonal).collect(), beside: -phi / innovation }
+    }
+
+    /// The change in a block's series under a `step` that is reversible for their prior.
+    pub fn prior_step(&self, block: usize, step: Step, noise: &[Lanes]) -> Vec<Lanes> {
+        let (mut draw, mut phi) = (Lanes::ZERO, 0.0);
+        let of_year = |(&v, &noise): (&Lanes, &Lanes)| {
+            draw = draw * phi + noise * (self.sigma * f64::sqrt(1.0 - phi * phi));
+            phi = self.persistence;
+            step.toward(v, draw)
+        };
+        self.block(block).iter().zip(noise).map(of_year).collect()
     }
 
     /// The centred update of the scale and the persistence, in which the likelihood plays no part.

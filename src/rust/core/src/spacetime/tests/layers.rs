@@ -30,10 +30,13 @@ fn design() -> FactorsDesign {
     FactorsDesign { rhos: vec![0.2, 0.8], sigma: Prior::Lognormal { meanlog: -1.7, sdlog: 0.4 } }
 }
 
-/// The second has traits of its own, as a subgroup would.
+/// The second has traits of its own, as a subgroup would, and heavy tails.
 fn layer_design(layer: usize) -> Design {
     let mut design = plain();
     design.similar.traits.rotate_left(4 * (layer % 2));
+    if layer == 1 {
+        (design.outliers, design.shocks) = (full().outliers, full().shocks);
+    }
     design
 }
 
@@ -192,9 +195,15 @@ fn whole_sweeps_are_exact_with_totals_over_the_layers() {
 }
 
 #[test]
-fn the_hidden_ages_move_exactly_with_their_pools_summed_out() {
-    let z = drift(design(), true, 3000, |chain| (0..6).for_each(|_| chain.move_hidden()));
-    assert!(z < PASS, "{z}");
+fn the_hidden_ages_and_the_shares_move_exactly_with_their_pools_summed_out() {
+    let right = drift(design(), true, 3000, |chain| (0..6).for_each(|_| chain.move_hidden()));
+    // Only the move of the shares reads this scale.
+    let wrong = drift(design(), true, 1000, |chain| {
+        chain.layers[1].state.passing.sigma *= 1.2;
+        (0..6).for_each(|_| chain.move_hidden());
+        chain.layers[1].state.passing.sigma /= 1.2;
+    });
+    assert!(right < PASS && wrong > PASS, "{right} {wrong}");
 }
 
 #[test]

@@ -145,6 +145,20 @@ impl<'a> Lasting<'a> {
         });
     }
 
+    /// The change in a block's effects under a `step` that is reversible for their prior.
+    pub fn prior_step(&self, block: usize, step: Step, rng: &mut LaneRng, isa: Isa) -> Vec<Lanes> {
+        let (size, precision) = (self.panel.effects, self.covariance.precision());
+        let mut own = Conditional::new(size);
+        self.condition_fields(
+            (&self.fields, block),
+            (&Lanes::zeros(size), 0),
+            &precision,
+            &mut own,
+            isa,
+        );
+        own.draw(&self.panel.layout.present[block], step, rng, isa).to_vec()
+    }
+
     /// A Gibbs draw of each area's effects given its neighbours, under the approximation.
     pub fn draw(
         &mut self,

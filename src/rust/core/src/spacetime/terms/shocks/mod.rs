@@ -23,7 +23,7 @@ use crate::spacetime::area_years::AreaYears;
 use crate::spacetime::cells::Cells;
 use crate::spacetime::panel::Panel;
 use crate::spacetime::term::{AreaEffects, Means, Shift, Shifts, Term, record_each};
-use crate::spacetime::updates::{Order, start_scale};
+use crate::spacetime::updates::{Order, Step, start_scale};
 
 #[derive(Clone)]
 pub struct Shocks<'a> {
@@ -105,6 +105,12 @@ impl<'a> Shocks<'a> {
             gains[year..].iter_mut().step_by(panel.years).zip(own).for_each(|(gain, x)| *gain = x);
         }
         gains
+    }
+
+    /// The change in a block's local parts under a `step` that is reversible for their prior.
+    pub fn prior_step(&self, block: usize, step: Step, noise: &[Lanes]) -> Vec<Lanes> {
+        let each = self.years.iter().zip(noise);
+        each.map(|(x, &noise)| step.toward(x.local[block], noise * x.deviation(block))).collect()
     }
 
     pub fn largest_scale(&self) -> f64 {
