@@ -73,7 +73,7 @@ if (mode == "bage") {
   release <- Sys.getenv("SUBMORT_RELEASE")
   stopifnot("Set SUBMORT_RELEASE" = dir.exists(file.path(release, "submort")))
   # The versions take turns, since a machine's speed drifts.
-  runs <- lapply(1:2, function(seed) {
+  runs <- lapply(1:4, function(seed) {
     cbind(now = cost(sweden, map, seed), release = cost(sweden, map, seed, release))
   })
   with_ratio(Reduce(`+`, runs) / length(runs))

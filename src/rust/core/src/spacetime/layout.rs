@@ -40,6 +40,8 @@ fn colour(graph: &Graph) -> Vec<Vec<usize>> {
         }
         colour.sort_unstable();
         left.retain(|area| colour.binary_search(area).is_err());
+        // Loops over the neighbours then have the same length in a whole block.
+        sort_by_number(&mut colour, |&area| graph.degree(area) as f64);
         colours.push(colour);
     }
     colours

@@ -36,8 +36,20 @@ pub enum Update {
 use Update::*;
 
 /// What each round adds to the updates of the effects, their covariance and `gamma`.
-const ROUNDS: [&[Update]; 8] =
-    [&[Passing], &[Rho], &[Traits], &[], &[Fields], &[], &[Traits], &[Scales]];
+const ROUNDS: [&[Update]; 12] = [
+    &[Passing],
+    &[Rho],
+    &[Traits],
+    &[],
+    &[],
+    &[Traits],
+    &[Fields],
+    &[],
+    &[Passing],
+    &[Traits],
+    &[],
+    &[Scales],
+];
 /// The proposals of a cautious chain. Each follows a tested draw of the areas' effects.
 const CAUTIOUS: [&[Update]; 4] = [
     &[NonCentred, Covariates, Passing, Scales],

@@ -162,7 +162,7 @@ impl<'a> Sampler<'a> {
         let plain = self.veil.is_none() && self.state.completeness.is_none();
         // A cautious chain spends so long on its areas that the rest costs little.
         if self.cautious || self.has_turn(turns::SURFACE) {
-            self.move_noise((!self.tuning).then_some(self.sweeps));
+            self.move_noise(self.has_turn(turns::CELL_EFFECTS));
         } else if plain && !latent && self.model.sparse_years.is_empty() {
             return;
         }

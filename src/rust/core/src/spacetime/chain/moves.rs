@@ -166,7 +166,7 @@ impl Sampler<'_> {
         }
     }
 
-    pub fn move_noise(&mut self, turn: Option<usize>) {
-        self.noise.update((&mut self.cells, &self.state), turn, &mut self.rng);
+    pub fn move_noise(&mut self, afresh: bool) {
+        self.noise.update((&mut self.cells, &self.state), afresh, &mut self.rng);
     }
 }

@@ -7,6 +7,7 @@ pub struct Turns(u16);
 
 /// The noise and the common surface, after which the rows must be summed again.
 pub const SURFACE: Turns = Turns(0b0101_0101_0101);
+pub const CELL_EFFECTS: Turns = Turns(0b0001_0001_0001);
 pub const FACTORS: Turns = Turns(0b1010_1010_1010);
 
 pub const REGIONAL_SHOCKS: Turns = Turns(0b0101_0101_0101);
@@ -15,7 +16,7 @@ pub const SHOCK_WALKS: Turns = Turns(0b0000_0000_1000);
 pub const SHOCK_JUMPS: Turns = Turns(0b0000_1000_0010);
 pub const PASSING_SCALES: Turns = Turns(0b1001_0010_0100);
 
-pub const FIELDS: Turns = Turns(0b0110_1101_1011);
+pub const FIELDS: Turns = Turns(0b0111_1101_1111);
 pub const RHO: Turns = Turns(0b0001_0000_0100);
 pub const SCALES: Turns = Turns(0b1000_0010_0000);
 

@@ -31,12 +31,12 @@ impl<'a> Noise<'a> {
         Self { prior, sigma_age, tallies, often_refused: vec![false; panel.ages] }
     }
 
-    /// Leaves the distribution of `sigma_age` and `u` given the rest invariant. In a numbered `turn`
-    /// a third of the ages wait, and those that are often refused move twice.
+    /// Leaves the distribution of `sigma_age` and `u` given the rest invariant. Unless it is drawn
+    /// `afresh`, `u` only follows its scale. An age that is often refused makes both moves twice.
     pub fn update(
         &mut self,
         (cells, means): (&mut Cells, &dyn Means),
-        turn: Option<usize>,
+        afresh: bool,
         rng: &mut Rng,
     ) {
         let Cells { panel, isa, exact, .. } = *cells;
@@ -46,25 +46,22 @@ impl<'a> Noise<'a> {
         for (run, cells) in cells.all.chunks_mut(panel.years).enumerate() {
             runs[run % panel.ages].push((run, cells));
         }
-        let times = |age: usize| match turn {
-            Some(_) if self.often_refused[age] => 2,
-            Some(turn) if (turn + age).is_multiple_of(3) => 0,
-            _ => 1,
-        };
-        let tasks = runs.into_iter().zip(&mut self.sigma_age).zip(&mut self.tallies).enumerate();
-        let tasks = tasks.map(|(age, x)| (times(age), x, fork(rng))).filter(|x| x.0 > 0);
+        let tasks = runs.into_iter().zip(&mut self.sigma_age).zip(&mut self.tallies);
+        let tasks = tasks.zip(&self.often_refused).map(|task| (task, fork(rng)));
         let gains =
-            panel.share_out(tasks, |(times, ((runs, sigma), [of_scale, of_u]), mut rng)| {
+            panel.share_out(tasks, |((((runs, sigma), [of_scale, of_u]), &twice), mut rng)| {
                 let mut age = Age::new((panel, counts), runs, (means.common(), &effects), isa);
-                for _ in 0..times {
+                for _ in 0..=usize::from(twice) {
                     let slice =
                         |from, _| update_scale(&mut rng, self.prior, from, |x| age.marginal(x));
                     let proposed = (0..SLICES).fold(*sigma, slice);
                     if age.rescale([*sigma, proposed], exact, (&mut rng, of_scale)) {
                         *sigma = proposed;
                     }
-                    let runs = panel.areas() * panel.rows / panel.ages;
-                    of_u.add(age.refresh(*sigma, exact, &mut rng), runs as f64);
+                    if afresh || twice {
+                        let runs = panel.areas() * panel.rows / panel.ages;
+                        of_u.add(age.refresh(*sigma, exact, &mut rng), runs as f64);
+                    }
                 }
                 age.gains
             });

@@ -254,8 +254,7 @@ fn the_move_of_the_passing_scales_is_exact() {
 
 #[test]
 fn the_cell_moves_are_exact() {
-    let moves: Moves =
-        |sampler| [None, Some(0), Some(1)].into_iter().for_each(|x| sampler.move_noise(x));
+    let moves: Moves = |sampler| (0..4).for_each(|i| sampler.move_noise(i % 2 == 1));
     assert_tested(full(), 5000, &[(moves, |x, _| x.sigma_age = Prior::HalfNormal { sd: 0.8 })]);
 }
 

@@ -12,7 +12,7 @@ use crate::spacetime::term::Shifts;
 use crate::spacetime::updates::{Order, Step, update_scale};
 
 /// Updates of every scale in one proposal.
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 7;
 /// Steps of all the coefficients in one proposal.
 const TRIES: usize = 4;
 
