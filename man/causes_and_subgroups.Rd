@@ -25,8 +25,9 @@ lasting effects \code{b} also take a part of four factors that all share, so a r
 from the rest as far as the data support:
 \deqn{b_{cak} = \text{its own} + \sum_f \lambda_{ckf} \phi_{af}}
 The factors \eqn{\phi} are Leroux fields of unit scale, with \eqn{\rho} = 0.95, 0.9, 0.6 and 0.3
-(0 without a map). A loading \eqn{\lambda} is normal about a mean over the causes, which is
-normal about 0. Each effect has a scale for both, with the prior \code{sigma_loading}.
+(0 without a map), and each sums to 0 over the areas. A loading \eqn{\lambda} is normal about a
+mean over the causes, which is normal about 0. Each effect has a scale for both, with the prior
+\code{sigma_loading}.
 
 \code{cor_cause} and \code{cor_subgroup}, in \code{\link[=extract_draws]{extract_draws()}}, are the correlations over a region's areas
 between the \code{level}s of \code{b}. \code{sigma_b} and \code{cor_b} include the part from the factors. Changes

@@ -172,7 +172,7 @@ Raise \code{n_components} if you expect them.
    \code{sigma_age} \tab age, region \cr
    \code{sigma_common} \tab part, region \cr
    \code{rho}, \code{sigma_similar}, \code{sigma_v}, \code{persistence} \tab region \cr
-   \code{theta} \tab coefficient, region: the parts of \code{common}; not with causes or subgroups \cr
+   \code{theta} \tab coefficient, region: the parts of \code{common} \cr
 }
 }
 

@@ -93,8 +93,7 @@ impl Totals {
         Ok(Some(Self { members, sums, rows, years, veiled, others }))
     }
 
-    /// Whether the deaths of some row are mostly latent. Only then do rates need a [`Shifter`],
-    /// and only then do the weights of an approximation change.
+    /// Whether the deaths of some row are mostly latent. Only then do rates need a [`Shifter`].
     pub fn veil_rows(&self) -> bool {
         self.veiled.contains(&true)
     }

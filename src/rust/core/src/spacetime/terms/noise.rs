@@ -21,7 +21,7 @@ pub struct Noise<'a> {
     pub sigma_age: Vec<f64>,
     /// These two go by age.
     tallies: Vec<[Tally; 2]>,
-    often_refused: Vec<bool>,
+    pub often_refused: Vec<bool>,
 }
 
 impl<'a> Noise<'a> {
@@ -219,7 +219,7 @@ impl<'a> Age<'a> {
                     let centre = (pull * shrinkage).mul_add(V::load(&cell.approximation.linear), V::load(&cell.offset) * V::splat(step.keep));
                     *x = (shrinkage.sqrt() * V::splat(step.fresh * sigma)).mul_add(V::load(x), centre).lanes();
                 }
-                let (means, befores) = (&self.means[i * years..][..years], &self.remainders[i * years..][..years]);
+                let (means, befores) = (&self.means[i * years..][..years], &mut self.remainders[i * years..][..years]);
                 let mut change = V::zero();
                 for (year, (cell, out)) in cells.iter().zip(&mut changes).enumerate() {
                     let eta = V::load(&cell.shrinkage).mul_add(V::load(&means[year]), V::load(&proposals[year]));
@@ -229,7 +229,9 @@ impl<'a> Age<'a> {
                 let (level, block) = (ln(rng.uniform::<V>()) - V::splat(slack), *run / panel.rows);
                 for (year, (cell, sum)) in cells.iter_mut().zip(&mut self.gains[block * years..]).enumerate() {
                     cell.offset = level.if_below(change, V::load(&proposals[year]), V::load(&cell.offset)).lanes();
-                    *sum += level.if_below(change, V::load(&changes[year]), V::zero()).lanes();
+                    let gain = level.if_below(change, V::load(&changes[year]), V::zero()).lanes();
+                    *sum += gain;
+                    befores[year] += gain;
                 }
                 accepted += level.if_below(change, V::load(&panel.layout.present[block]), V::zero());
             }

@@ -9,7 +9,7 @@ use rand_distr::{Distribution, Poisson};
 use super::design::*;
 use super::prior::{Truth, leroux_field};
 use super::statistics::{read, statistics};
-use super::{hide, start_at, veiled};
+use super::{assert_remainders_current, hide, start_at, veiled};
 use crate::geweke::{PASS, largest_z};
 use crate::graph::{Car, ragged_graph};
 use crate::likelihood::Counts;
@@ -152,6 +152,7 @@ fn drift(believed: FactorsDesign, totals: bool, replicates: usize, moves: fn(&mu
         hide(&mut chain, &deaths, rng);
         let before = watched(&chain);
         moves(&mut chain);
+        chain.layers.iter().for_each(assert_remainders_current);
         (before, watched(&chain))
     })
 }

@@ -26,7 +26,7 @@ use crate::graph::ragged_graph;
 use crate::likelihood::Counts;
 use crate::prior::Prior;
 use crate::random::{Rng, normal, stream};
-use crate::simd::Isa;
+use crate::simd::{Isa, Lanes};
 use crate::totals::tests::impose;
 
 /// Changes the design, or the upper bounds of the counts, that the sampler sees.
@@ -70,6 +70,17 @@ fn hide(chain: &mut Joint, deaths: &[f64], rng: &mut Rng) {
     impose(&mut hidden.latent, deaths);
 }
 
+/// Moves keep the remainders by adding up their changes, and every later test starts from them.
+fn assert_remainders_current(Sampler { cells, state, .. }: &Sampler) {
+    let fresh = cells.remainders_at(state);
+    for (kept, fresh) in Lanes::flat(&cells.remainders).iter().zip(Lanes::flat(&fresh)) {
+        assert!(
+            !cells.exact || (kept - fresh).abs() < 1e-7 * (1.0 + fresh.abs()),
+            "{kept} {fresh}"
+        );
+    }
+}
+
 fn drift(design: &Design, replicates: usize, mistake: Mistake, moves: Moves) -> f64 {
     let (graph, population) = (ragged_graph(), Vec::from_iter((0..CELLS).map(exposure)));
     let blank = Counts::new(&population, None, &population).unwrap();
@@ -94,6 +105,7 @@ fn drift(design: &Design, replicates: usize, mistake: Mistake, moves: Moves) -> 
             start_at(Truth::draw(design, &model, &mut stream(seed, 0, 0)), &model, seed);
         let before = statistics(&sampler, &lower);
         moves(&mut sampler);
+        assert_remainders_current(&sampler);
         (before, statistics(&sampler, &lower))
     })
 }
@@ -254,7 +266,10 @@ fn the_move_of_the_passing_scales_is_exact() {
 
 #[test]
 fn the_cell_moves_are_exact() {
-    let moves: Moves = |sampler| (0..4).for_each(|i| sampler.move_noise(i % 2 == 1));
+    let moves: Moves = |sampler| {
+        sampler.noise.often_refused[1] = true;
+        (0..4).for_each(|i| sampler.move_noise(i % 2 == 1));
+    };
     assert_tested(full(), 5000, &[(moves, |x, _| x.sigma_age = Prior::HalfNormal { sd: 0.8 })]);
 }
 
