@@ -17,6 +17,9 @@ use crate::spacetime::term::Means;
 use crate::spacetime::terms::lasting::Conditional;
 use crate::spacetime::updates::Step;
 
+/// The short steps that a block takes besides, if one of its areas is far in the tail.
+const FAR_STEPS: usize = 1;
+
 /// Sets each block's likelihood from the current state. The local shocks are integrated out, or
 /// else `held`.
 pub fn sum_years(areas: &mut [AreaLikelihood], likelihood: &AreaYears, state: &State, held: bool) {
@@ -57,14 +60,14 @@ fn propose(
     (block, area): (usize, &mut AreaLikelihood),
     (state, cells): (&State, &Cells),
     (precision, local): (&[f64], Option<&Local>),
-    plain_rng: &mut Rng,
+    (step, plain_rng): (Step, &mut Rng),
 ) -> Proposal {
-    let (panel, isa, step, mut rng) =
-        (state.panel, cells.isa, Step::draw(plain_rng), LaneRng::new(plain_rng));
+    let (panel, isa, mut rng) = (state.panel, cells.isa, LaneRng::new(plain_rng));
     let (present, mut conditional) = (panel.layout.present[block], Conditional::new(panel.effects));
     state.lasting.condition((block, area), precision, &mut conditional, isa);
-    let outliers = state.outliers.as_ref().filter(|_| step.keep == 0.0);
-    let outliers = outliers.map(|term| term.draw((block, area), &mut conditional, &mut rng, isa));
+    let outliers = state.outliers.as_ref().filter(|term| step.keep == 0.0 || term.is_far(block));
+    let outliers =
+        outliers.map(|term| term.draw((block, area), (&mut conditional, step), &mut rng, isa));
     let own = conditional.draw(&present, step, &mut rng, isa).to_vec();
 
     let (moved, standardised) = (area.moved.clone(), area.standardised.clone());
@@ -95,12 +98,19 @@ pub fn update(
 ) {
     let (panel, precision) = (state.panel, state.lasting.covariance.precision());
     let effects = panel.effects;
-    for colour in &panel.layout.colours {
-        let tasks = colour.clone().zip(&mut areas[colour.clone()]).map(|task| (task, fork(rng)));
-        let proposals = panel.share_out(tasks, |(task, mut rng)| {
-            propose(task, (state, cells), (&precision, local.as_deref()), &mut rng)
+    for (colour, pass) in
+        panel.layout.colours.iter().flat_map(|x| (0..=FAR_STEPS).map(move |i| (x, i)))
+    {
+        let due = |block| pass == 0 || state.outliers.as_ref().is_some_and(|x| x.is_far(block));
+        let tasks = colour.clone().zip(&mut areas[colour.clone()]).filter(|task| due(task.0));
+        let proposals = panel.share_out(tasks.map(|task| (task, fork(rng))), |(task, mut rng)| {
+            let step = if pass == 0 { Step::draw(&mut rng) } else { Step::new(0.5) };
+            (
+                task.0,
+                propose(task, (state, cells), (&precision, local.as_deref()), (step, &mut rng)),
+            )
         });
-        for (block, proposal) in colour.clone().zip(proposals) {
+        for (block, proposal) in proposals {
             let accepted = cells.accepted_areas(block, proposal.response.gain(cells), rng, tally);
             add_where(&mut state.lasting.fields[block * effects..], &proposal.own, accepted);
             if let Some((term, (variances, change))) =

@@ -55,12 +55,19 @@ impl<'a> Outliers<'a> {
         spreads.map(|(k, &spread)| step.toward(own[k], noise[k] * sd * spread)).collect()
     }
 
-    /// A Gibbs draw for a block under the approximation, with the areas' own effects integrated
-    /// out. Returns the variances and the change in the effects, after which `own` is conditioned.
+    /// Whether an area of a block is beyond the first component. Its effects may then lie where the
+    /// approximation is far too steep, and only short steps lead back.
+    pub fn is_far(&self, block: usize) -> bool {
+        self.variances[block].0.iter().any(|&x| x > self.design.mixture.scales[0].powi(2))
+    }
+
+    /// A `step` for a block under the approximation, with the areas' own effects integrated out. Only
+    /// a whole one draws the variances. Returns those and the change in the effects. `own` is left
+    /// ready for the same step.
     pub fn draw(
         &self,
         (block, likelihood): (usize, &AreaLikelihood),
-        own: &mut Conditional,
+        (own, step): (&mut Conditional, Step),
         rng: &mut LaneRng,
         isa: Isa,
     ) -> (Lanes, Vec<Lanes>) {
@@ -94,9 +101,11 @@ impl<'a> Outliers<'a> {
 
             // Each scale in turn, and then the one that was drawn.
             let (mut gains, mut variance) = ([V::zero(); COMPONENTS], V::zero());
-            for i in 0..=COMPONENTS {
+            let held = step.keep > 0.0;
+            for i in if held { COMPONENTS } else { 0 }..=COMPONENTS {
                 variance = match self.design.mixture.scales.get(i) {
                     Some(scale) => V::splat(scale * scale),
+                    None if held => V::load(&self.variances[block]),
                     None => self.design.mixture.draw(gains, rng) * V::load(&self.panel.layout.present[block]),
                 };
                 factorise(size, factor, #[inline(always)] |i, j| {
@@ -114,12 +123,13 @@ impl<'a> Outliers<'a> {
             }
             rng.fill_normal::<V>(&mut change);
             for (x, &solved) in change.iter_mut().zip(&*solved) {
-                *x = *x * variance.sqrt().lanes() + solved * variance.lanes();
+                *x = *x * variance.sqrt().lanes() * (step.fresh / (1.0 - step.keep)) + solved * variance.lanes();
             }
             divide_by_upper::<V>(factor, &mut change);
             for (k, column) in divided.chunks(size).enumerate() {
                 change[k] = change[k] * spreads[k] - current[k];
                 own.solved.iter_mut().zip(column).for_each(|(solved, &x)| *solved -= x * change[k]);
+                change[k] = change[k] * (1.0 - step.keep);
             }
             variance.lanes()
         });
