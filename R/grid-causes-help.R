@@ -13,13 +13,14 @@
 #'
 #' @section The models:
 #' In [model_spacetime()], each cause of each subgroup has all the model's terms for itself. Its
-#' lasting effects `b` also take a part of four factors that all share, so a rare cause borrows
+#' lasting effects `b` also take a part of some factors that all share, so a rare cause borrows
 #' from the rest as far as the data support:
 #' \deqn{b_{cak} = \text{its own} + \sum_f \lambda_{ckf} \phi_{af}}
 #' The factors \eqn{\phi} are Leroux fields of unit scale, with \eqn{\rho} = 0.95, 0.9, 0.6 and 0.3
-#' (0 without a map), and each sums to 0 over the areas. A loading \eqn{\lambda} is normal about a
-#' mean over the causes, which is normal about 0. Each effect has a scale for both, with the prior
-#' `sigma_loading`.
+#' (0 without a map), and each sums to 0 over the areas. There are two such sets for five to eight
+#' causes, and three for more. A loading \eqn{\lambda} is normal about a mean over the causes, which
+#' is normal about 0. Each effect has a scale for both, with the prior `sigma_loading`. The default,
+#' flat prior of a cause's own `rho` ends at 0.99 here.
 #'
 #' `cor_cause` and `cor_subgroup`, in [extract_draws()], are the correlations over a region's areas
 #' between the `level`s of `b`. `sigma_b` and `cor_b` include the part from the factors. Changes

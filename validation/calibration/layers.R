@@ -4,7 +4,7 @@ subgroups <- c("one", "three", "two")
 
 draw_layers <- function(model, neighbours) {
   effects <- ncol(model$fixed$effects$profiles)
-  rhos <- submort:::factor_rhos()
+  rhos <- submort:::factor_rhos(length(subgroups))
   fields <- vapply(rhos, function(rho) {
     precision <- diag(6) + rho * (diag(rowSums(neighbours) - 1) - neighbours)
     backsolve(chol(precision), rnorm(6))

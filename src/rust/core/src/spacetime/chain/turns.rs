@@ -8,7 +8,8 @@ pub struct Turns(u16);
 /// The noise and the common surface, after which the rows must be summed again.
 pub const SURFACE: Turns = Turns(0b0101_0101_0101);
 pub const CELL_EFFECTS: Turns = Turns(0b0001_0001_0001);
-pub const FACTORS: Turns = Turns(0b1010_1010_1010);
+/// Those of all the layers together.
+pub const LOADINGS: Turns = Turns(0b0101_0101_0101);
 
 pub const REGIONAL_SHOCKS: Turns = Turns(0b0101_0101_0101);
 pub const LOCAL_SHOCKS: Turns = Turns(0b1000_0010_0000);

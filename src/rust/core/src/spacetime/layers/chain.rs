@@ -11,9 +11,6 @@ use crate::spacetime::algebra::dot;
 use crate::spacetime::chain::{Sampler, each_layer, turns};
 use crate::spacetime::updates::TunedStep;
 
-/// In each turn. The loadings hold the other shared parameters back more than the fields do.
-const LOADING_MOVES: usize = 3;
-
 /// A layer with large shocks makes so many sweeps to the others' one, or they would all wait for it.
 const SHAKEN_SWEEPS: usize = 3;
 
@@ -60,13 +57,14 @@ impl<'a> Joint<'a> {
         let Some(factors) = &mut self.factors else { return };
         let (layers, rng) = (&mut self.layers[..], &mut self.rng);
         each_layer(layers, |_, layer| layer.sum_years());
-        for _ in 0..LOADING_MOVES {
+        if !layers[0].cells.exact || turns::LOADINGS.include(self.sweeps) {
             let step = self.loadings_step.times(1.0);
             let accepted = factors.move_loadings(layers, step, rng, &mut self.tallies[1]);
             if layers[0].tuning {
                 self.loadings_step.tune(accepted);
             }
         }
+        factors.move_each_loading(layers, rng);
         factors.move_fields(layers, rng, &mut self.tallies[0]);
     }
 
@@ -108,9 +106,7 @@ impl Chain for Joint<'_> {
         let latent = self.hidden.is_some();
         self.move_hidden();
         each_layer(&mut self.layers, |_, layer| layer.begin_sweep(latent));
-        if !self.layers[0].cells.exact || turns::FACTORS.include(self.sweeps) {
-            self.move_factors();
-        }
+        self.move_factors();
         self.move_factors_given_sums();
         let several = self.layers.len() > 1;
         each_layer(&mut self.layers, |_, layer| {

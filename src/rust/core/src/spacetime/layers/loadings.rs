@@ -65,6 +65,22 @@ impl<'a> Loadings<'a> {
         }
     }
 
+    /// A `step` of one layer's loadings, given their mean and their `likelihood`.
+    pub fn change(
+        &self,
+        layer: usize,
+        Regression { mut gram, mut gradient }: Regression,
+        step: Step,
+        rng: &mut Rng,
+    ) -> Option<Vec<f64>> {
+        for (i, (own, mean)) in self.layers[layer].iter().zip(&self.mean).enumerate() {
+            let precision = self.sigma_layer[i / self.factors].powi(-2);
+            gram[i * (self.mean.len() + 1)] += precision;
+            gradient[i] -= precision * (own - mean);
+        }
+        gaussian_change(rng, &mut gram, gradient, step)
+    }
+
     fn moved(&mut self, layer: usize, likelihood: &mut Regression, first: usize, change: &[f64]) {
         for (i, &by) in change.iter().enumerate() {
             self.layers[layer][first + i] += by;

@@ -1,15 +1,15 @@
 //! The moves of the factors and their loadings that change the rates. Each is reversible under the
-//! approximation, and accepted on the remainders of all the layers together. Every layer's area
+//! approximation, and accepted on the remainders of the layers that it changes. Every layer's area
 //! likelihoods must be current.
 
 use std::ops::Range;
 
-use faer::{Col, Mat};
+use faer::{Col, Mat, MatRef};
 
 use super::factors::Factors;
 use crate::dispatch;
 use crate::mcmc::Tally;
-use crate::random::{LaneRng, Rng, normal};
+use crate::random::{LaneRng, Rng, fork, normal};
 use crate::simd::cholesky::{factorise, packed, triangle};
 use crate::simd::{Lanes, Vector, WIDTH};
 use crate::spacetime::algebra::{
@@ -238,7 +238,27 @@ impl Factors<'_> {
         Regression { gram, gradient }
     }
 
-    /// Moves the loadings with the layers' own effects held, and says whether that was accepted.
+    /// The products of each pair of fields, packed, by block.
+    fn pairs(&self) -> Vec<Lanes> {
+        let (count, blocks) = (self.count(), self.fields.chunks(self.count()));
+        Vec::from_iter(
+            blocks.flat_map(|x| (0..count).flat_map(move |i| (0..=i).map(move |j| x[i] * x[j]))),
+        )
+    }
+
+    /// What a `change` in a layer's loadings proposes for each block, and its gain in the remainder.
+    fn reload(&self, layer: &mut Sampler, change: MatRef<f64>) -> (Vec<Proposal>, f64) {
+        let (effects, change) = (self.panel.effects, mix(&self.fields, change, self.isa));
+        let of_block = |(block, change): (usize, &[Lanes])| {
+            Proposal::new(layer, block, change.to_vec(), Lanes::zeros(effects))
+        };
+        let blocks = Vec::from_iter(change.chunks(effects).enumerate().map(of_block));
+        let after: f64 = blocks.iter().map(|x| total(&x.response.remainders)).sum();
+        (blocks, after - total(&layer.cells.remainders))
+    }
+
+    /// Moves all the loadings with their mean and scales, and says whether that was accepted. The
+    /// layers' own effects are held.
     pub fn move_loadings(
         &mut self,
         layers: &mut [Sampler],
@@ -246,38 +266,39 @@ impl Factors<'_> {
         rng: &mut Rng,
         tally: &mut Tally,
     ) -> bool {
-        let (count, effects) = (self.count(), self.panel.effects);
-        let pairs = Vec::from_iter(
-            self.fields
-                .chunks(count)
-                .flat_map(|x| (0..count).flat_map(move |i| (0..=i).map(move |j| x[i] * x[j]))),
-        );
+        let (pairs, mut loadings) = (self.pairs(), self.loadings.clone());
         let mut likelihoods = each_layer(layers, |_, layer| self.likelihood(layer, &pairs));
-        let mut loadings = self.loadings.clone();
         loadings.update(&mut likelihoods, step, rng);
         let proposals = each_layer(layers, |i, layer| {
-            let change = mix(
-                &self.fields,
-                (loadings.matrix(i) - self.loadings.matrix(i)).as_ref(),
-                self.isa,
-            );
-            let of_block = |(block, change): (usize, &[Lanes])| {
-                Proposal::new(layer, block, change.to_vec(), Lanes::zeros(effects))
-            };
-            Vec::from_iter(change.chunks(effects).enumerate().map(of_block))
+            self.reload(layer, (loadings.matrix(i) - self.loadings.matrix(i)).as_ref())
         });
-        let after: f64 = proposals.iter().flatten().map(|x| total(&x.response.remainders)).sum();
-        let before: f64 = layers.iter().map(|layer| total(&layer.cells.remainders)).sum();
-        let accepted = layers[0].cells.decide(after - before, rng, tally);
+        let accepted = layers[0].cells.decide(proposals.iter().map(|x| x.1).sum(), rng, tally);
         if accepted {
             self.loadings = loadings;
-            for (blocks, layer) in proposals.iter().zip(layers) {
-                blocks
-                    .iter()
-                    .enumerate()
-                    .for_each(|(block, x)| x.take(layer, block, [true; WIDTH]));
-            }
+            proposals.iter().zip(layers).for_each(|(x, layer)| take_all(&x.0, layer));
         }
         accepted
     }
+
+    /// Moves each layer's loadings given their mean. Each is accepted alone, so the steps can be long
+    /// however many cells there are in all.
+    pub fn move_each_loading(&mut self, layers: &mut [Sampler], rng: &mut Rng) {
+        let (pairs, rngs) = (self.pairs(), Vec::from_iter(layers.iter().map(|_| fork(rng))));
+        let changes = each_layer(layers, |i, layer| {
+            let (rng, likelihood) = (&mut rngs[i].clone(), self.likelihood(layer, &pairs));
+            let change = self.loadings.change(i, likelihood, Step::draw(rng), rng)?;
+            let matrix = MatRef::from_column_major_slice(&change, self.count(), self.panel.effects);
+            let (blocks, gain) = self.reload(layer, matrix);
+            layer.cells.decide(gain, rng, &mut Tally::default()).then_some(())?;
+            take_all(&blocks, layer);
+            Some(change)
+        });
+        for (own, change) in self.loadings.layers.iter_mut().zip(changes) {
+            own.iter_mut().zip(change.unwrap_or_default()).for_each(|(x, by)| *x += by);
+        }
+    }
+}
+
+fn take_all(blocks: &[Proposal], layer: &mut Sampler) {
+    blocks.iter().enumerate().for_each(|(block, x)| x.take(layer, block, [true; WIDTH]));
 }

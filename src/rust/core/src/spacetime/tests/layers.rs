@@ -183,6 +183,25 @@ fn the_moves_of_factors_are_exact_and_a_wrong_prior_is_caught() {
     }
 }
 
+/// The move believes in a spread of the loadings that is `times` the true one.
+fn move_each_loading(chain: &mut Joint, times: f64) {
+    let (factors, layers) = (chain.factors.as_mut().unwrap(), &mut chain.layers);
+    let (spread, mut rng) =
+        (factors.loadings.sigma_layer.clone(), stream(factors.loadings.mean[0].to_bits(), 2, 0));
+    factors.loadings.sigma_layer.iter_mut().for_each(|x| *x *= times);
+    layers.iter_mut().for_each(|layer| layer.sum_rows());
+    layers.iter_mut().for_each(|layer| layer.sum_years());
+    (0..4).for_each(|_| factors.move_each_loading(layers, &mut rng));
+    factors.loadings.sigma_layer = spread;
+}
+
+#[test]
+fn the_move_of_each_layers_loadings_is_exact() {
+    let right = drift(design(), false, 3000, |chain| move_each_loading(chain, 1.0));
+    let wrong = drift(design(), false, 1000, |chain| move_each_loading(chain, 1.15));
+    assert!(right < PASS && wrong > PASS, "{right} {wrong}");
+}
+
 #[test]
 fn whole_sweeps_are_exact_with_totals_over_the_layers() {
     static SHIFTED: AtomicUsize = AtomicUsize::new(0);
