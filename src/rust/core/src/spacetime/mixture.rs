@@ -2,10 +2,11 @@
 
 use serde::Deserialize;
 
+use super::updates::Step;
 use crate::Result;
 use crate::error::require;
-use crate::random::LaneRng;
-use crate::simd::{Vector, exp};
+use crate::random::{LaneRng, Rng, uniform};
+use crate::simd::{Lanes, Vector, exp};
 
 pub const COMPONENTS: usize = 3;
 
@@ -22,6 +23,19 @@ impl Mixture {
             && self.probabilities.iter().all(|&x| x >= 0.0)
             && self.probabilities.iter().sum::<f64>() < 1.0;
         require(valid, "the mixture of scales is not a distribution")
+    }
+
+    /// New `variances` from the prior if the `step` is whole, and otherwise the same.
+    pub fn prior_step(&self, variances: Lanes, step: Step, rng: &mut Rng) -> Lanes {
+        let draw = |_| {
+            let mut left = uniform(rng);
+            let chosen = self.probabilities.iter().position(|chance| {
+                left -= chance;
+                left < 0.0
+            });
+            chosen.map_or(0.0, |i| self.scales[i].powi(2))
+        };
+        if step.keep == 0.0 { Lanes(std::array::from_fn(draw)) } else { variances }
     }
 
     /// A Gibbs draw of the variance. `gains` are the log likelihoods of the scales, less zero's.

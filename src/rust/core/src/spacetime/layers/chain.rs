@@ -48,7 +48,7 @@ impl<'a> Joint<'a> {
         let Some(hidden) = self.hidden.as_mut().filter(|_| self.layers[0].cells.exact) else {
             return;
         };
-        hidden.update(&mut self.layers, &mut self.rng);
+        hidden.update(&mut self.layers, self.factors.as_mut(), &mut self.rng);
         hidden.shifter.iter_mut().filter(|_| self.layers[0].tuning).for_each(|x| x.dynamics.tune());
     }
 

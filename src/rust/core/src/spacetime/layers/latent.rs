@@ -2,6 +2,7 @@
 
 use faer::{Col, Mat};
 
+use super::factors::Factors;
 use super::shares;
 use crate::hamiltonian::Quadratic;
 use crate::order::sort_by_number;
@@ -169,7 +170,7 @@ impl<'a> Hidden<'a> {
 
     /// Moves the common surfaces, and the layers' [`shares`], with most latent counts summed out and
     /// `u` held. Then draws the counts.
-    pub fn update(&mut self, layers: &mut [Sampler], rng: &mut Rng) {
+    pub fn update(&mut self, layers: &mut [Sampler], factors: Option<&mut Factors>, rng: &mut Rng) {
         let (panel, shifted, count) = (layers[0].state.panel, &self.shifted, layers.len());
         let etas = each_layer(layers, |_, Sampler { cells, state, .. }| cells.all_log_rates(state));
         let mut view = View { panel, layers, etas };
@@ -206,7 +207,7 @@ impl<'a> Hidden<'a> {
             }
         }
         if count > 1 && self.updates > 1 {
-            shares::update(&self.latent, view.layers, &mut view.etas, rng);
+            shares::update(&self.latent, (view.layers, factors), &mut view.etas, rng);
             self.latent.follow(|at| view.log_rate(at));
         }
         self.latent.draw(rng);

@@ -8,6 +8,7 @@ pub mod chain;
 pub mod factors;
 pub mod latent;
 mod loadings;
+mod loan;
 pub mod model;
 mod moves;
 mod shares;

@@ -4,17 +4,17 @@
 
 use std::ops::Range;
 
-use faer::{Col, Mat, MatRef};
+use faer::MatRef;
 
 use super::factors::Factors;
+use super::loan::Loan;
 use crate::dispatch;
 use crate::mcmc::Tally;
-use crate::random::{LaneRng, Rng, fork, normal};
+use crate::random::{LaneRng, Rng, fork};
 use crate::simd::cholesky::{factorise, packed, triangle};
 use crate::simd::{Lanes, Vector, WIDTH};
 use crate::spacetime::algebra::{
-    add_product, add_scaled, add_where, divide_by_lower, divide_by_upper, dot_lanes, entries, mix,
-    quadratic, total,
+    add_product, add_scaled, add_where, divide_by_lower, divide_by_upper, dot_lanes, mix, total,
 };
 use crate::spacetime::chain::{Sampler, each_layer};
 use crate::spacetime::regression::Regression;
@@ -23,7 +23,7 @@ use crate::spacetime::terms::lasting::Conditional;
 use crate::spacetime::updates::Step;
 
 /// What one layer says of a block's factors, with its own effects integrated out.
-struct Evidence {
+pub struct Evidence {
     gradient: Vec<Lanes>,
     /// Packed.
     precision: Vec<Lanes>,
@@ -101,11 +101,12 @@ impl Proposal {
 }
 
 impl Factors<'_> {
-    /// The change in a block's factors, given its neighbours'.
-    fn draw_block<'e>(
+    /// The change in a block's factors under a `step`, given its neighbours'.
+    pub fn draw_block(
         &self,
         block: usize,
-        evidence: impl Iterator<Item = &'e Evidence>,
+        evidence: &[&Evidence],
+        step: Step,
         rng: &mut Rng,
     ) -> Vec<Lanes> {
         let (count, layout) = (self.count(), &self.panel.layout);
@@ -126,29 +127,22 @@ impl Factors<'_> {
             factorise(count, &mut conditional.factor, #[inline(always)] |i, j| V::load(&precision[packed(i, j)]));
             divide_by_lower::<V>(&conditional.factor, &mut conditional.solved);
         });
-        conditional
-            .draw(&layout.present[block], Step::draw(rng), &mut LaneRng::new(rng), self.isa)
-            .to_vec()
+        conditional.draw(&layout.present[block], step, &mut LaneRng::new(rng), self.isa).to_vec()
     }
 
     /// Draws each area's factors with every layer's own and passing effects integrated out. Those
     /// keep their standardised values.
-    ///
-    /// One area's step would break the sum to zero. So the fields are lent means from their Leroux
-    /// prior, which no rate feels. What the steps then add to the means goes to the common surfaces,
-    /// whose prior enters each area's test in turn.
     pub fn move_fields(&mut self, layers: &mut [Sampler], rng: &mut Rng, tally: &mut Tally) {
         let (count, effects, layout) = (self.count(), self.panel.effects, &self.panel.layout);
-        let areas = layout.areas() as f64;
-        let lent =
-            Vec::from_iter(self.rhos.iter().map(|rho| normal(rng) / ((1.0 - rho) * areas).sqrt()));
-        layout.shift(&mut self.fields, &lent);
-        let mut surfaces = self.prior_of_surfaces(layers);
+        let mut loan = Loan::new(self, layers, rng);
         for colour in &layout.colours {
             let evidence = each_layer(layers, |i, layer| {
                 weigh(layer, &self.loadings.layers[i], colour.clone())
             });
-            let draw = |(at, block)| self.draw_block(block, evidence.iter().map(|x| &x[at]), rng);
+            let draw = |(at, block)| {
+                let evidence = Vec::from_iter(evidence.iter().map(|x| &x[at]));
+                self.draw_block(block, &evidence, Step::draw(rng), rng)
+            };
             let changes = Vec::from_iter(colour.clone().enumerate().map(draw));
             let proposals = each_layer(layers, |i, layer| {
                 let shared = mix(&changes.concat(), self.loadings.matrix(i), self.isa);
@@ -168,15 +162,9 @@ impl Factors<'_> {
                     .map(|(x, layer)| x[at].response.gain(&layer.cells))
                     .sum();
                 let accepted = std::array::from_fn(|lane| {
-                    let step = Vec::from_iter(changes[at].iter().map(|x| x.0[lane] / areas));
-                    let of_prior = quadratic(&surfaces.gradient, &surfaces.gram, count, &step);
-                    let taken = layout.area(block, lane).is_some()
-                        && layers[0].cells.decide(gain.0[lane] + of_prior, rng, tally);
-                    step.iter()
-                        .enumerate()
-                        .filter(|_| taken)
-                        .for_each(|(i, &by)| surfaces.moved(i, by));
-                    taken
+                    let decide =
+                        |of_prior| layers[0].cells.decide(gain.0[lane] + of_prior, rng, tally);
+                    layout.area(block, lane).is_some() && loan.accepts(&changes[at], lane, decide)
                 });
                 add_where(&mut self.fields[block * count..], &changes[at], accepted);
                 for (x, layer) in proposals.iter().zip(&mut *layers) {
@@ -184,27 +172,8 @@ impl Factors<'_> {
                 }
             }
         }
-        layout.centre(&mut self.fields, count);
-        each_layer(layers, |_, layer| {
-            let means = layout.centre(&mut layer.state.factors.fields, effects);
-            layer.state.common.move_along(&layer.model.effect_directions, &means);
-            layer.sum_rows();
-        });
-    }
-
-    /// The log prior of all the common surfaces, were they to take their parts of some factors.
-    fn prior_of_surfaces(&self, layers: &mut [Sampler]) -> Regression {
-        let (mut gradient, mut gram) =
-            (Col::zeros(self.count()), Mat::zeros(self.count(), self.count()));
-        let priors = each_layer(layers, |_, layer| {
-            layer.state.common.prior_along(&layer.model.effect_directions, self.isa)
-        });
-        for (i, prior) in priors.into_iter().enumerate() {
-            let loadings = self.loadings.matrix(i);
-            gradient += loadings * prior.gradient;
-            gram += loadings * prior.precision * loadings.transpose();
-        }
-        Regression { gram: entries(gram.as_ref()), gradient: gradient.iter().copied().collect() }
+        loan.repay(self, layers);
+        each_layer(layers, |_, layer| layer.sum_rows());
     }
 
     /// The likelihood of a layer's loadings, with its own effects held.

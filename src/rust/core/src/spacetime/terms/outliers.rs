@@ -3,7 +3,7 @@
 
 use super::lasting::Conditional;
 use crate::error::require;
-use crate::random::LaneRng;
+use crate::random::{LaneRng, Rng};
 use crate::simd::cholesky::{factorise, packed, triangle};
 use crate::simd::{Isa, Lanes, LogProduct, Vector};
 use crate::spacetime::algebra::{add_scaled, divide_by_lower, divide_by_upper, dot_lanes};
@@ -45,14 +45,23 @@ impl<'a> Outliers<'a> {
         Self { panel, design, fields, variances: Lanes::zeros(panel.blocks()) }
     }
 
-    /// The change in a block's effects under a `step` that is reversible for their prior.
-    pub fn prior_step(&self, block: usize, step: Step, noise: &[Lanes]) -> Vec<Lanes> {
-        let (sd, own) = (
-            Lanes(self.variances[block].0.map(f64::sqrt)),
-            &self.fields[block * self.panel.effects..],
-        );
+    /// A block's variances, and the change in its effects, under a `step` that is reversible for their
+    /// prior. Only a whole one draws the variances.
+    pub fn prior_step(
+        &self,
+        block: usize,
+        step: Step,
+        noise: &[Lanes],
+        rng: &mut Rng,
+    ) -> (Lanes, Vec<Lanes>) {
+        let variances = self.design.mixture.prior_step(self.variances[block], step, rng);
+        let (sd, own) =
+            (Lanes(variances.0.map(f64::sqrt)), &self.fields[block * self.panel.effects..]);
         let spreads = self.design.spreads.iter().enumerate();
-        spreads.map(|(k, &spread)| step.toward(own[k], noise[k] * sd * spread)).collect()
+        (
+            variances,
+            spreads.map(|(k, &spread)| step.toward(own[k], noise[k] * sd * spread)).collect(),
+        )
     }
 
     /// Whether an area of a block is beyond the first component. Its effects may then lie where the

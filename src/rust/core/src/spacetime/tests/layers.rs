@@ -223,7 +223,9 @@ fn the_hidden_ages_and_the_shares_move_exactly_with_their_pools_summed_out() {
         (0..6).for_each(|_| chain.move_hidden());
         chain.layers[1].state.passing.sigma /= 1.2;
     });
-    assert!(right < PASS && wrong > PASS, "{right} {wrong}");
+    let factors = FactorsDesign { rhos: vec![0.7, 0.8], ..design() };
+    let shared = drift(factors, true, 1000, |chain| (0..6).for_each(|_| chain.move_hidden()));
+    assert!(right < PASS && wrong > PASS && shared > PASS, "{right} {wrong} {shared}");
 }
 
 #[test]

@@ -107,10 +107,21 @@ impl<'a> Shocks<'a> {
         gains
     }
 
-    /// The change in a block's local parts under a `step` that is reversible for their prior.
-    pub fn prior_step(&self, block: usize, step: Step, noise: &[Lanes]) -> Vec<Lanes> {
-        let each = self.years.iter().zip(noise);
-        each.map(|(x, &noise)| step.toward(x.local[block], noise * x.deviation(block))).collect()
+    /// By year: a block's extra variances, and the change in its local parts, under a `step` that is
+    /// reversible for their prior. Only a whole one draws the variances.
+    pub fn prior_step(
+        &self,
+        block: usize,
+        step: Step,
+        noise: &[Lanes],
+        rng: &mut Rng,
+    ) -> (Vec<Lanes>, Vec<Lanes>) {
+        let of_year = |(shock, &noise): (&Shock, &Lanes)| {
+            let extra = self.model.design.mixture.prior_step(shock.extra[block], step, rng);
+            let sd = Lanes((extra + shock.sigma_local.powi(2)).0.map(f64::sqrt));
+            (extra, step.toward(shock.local[block], noise * sd))
+        };
+        self.years.iter().zip(noise).map(of_year).unzip()
     }
 
     pub fn largest_scale(&self) -> f64 {
