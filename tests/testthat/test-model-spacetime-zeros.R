@@ -27,14 +27,22 @@ test_that("a cause that appears suddenly in one sex is near 0 elsewhere, and is 
   sudden <- without_deaths(data$sex == "male" | data$year < 2018)
   expect_message(
     fit <- suppressWarnings(fit_subnational(
-      sudden, "spacetime", cause = "cause", chains = 1, draws = 60, thin = 1, seed = 1, quiet = TRUE
+      sudden, "spacetime", cause = "cause", chains = 1, draws = 1000, thin = 1, seed = 1,
+      quiet = TRUE
     )),
     "\"cancer\" hardly to occur"
   )
   rates <- mortality_rates(fit, by = c("sex", "year", "cause"), counts = TRUE)
   expect_lt(max(abs(rates$mean * rates$population - rates$deaths) / sqrt(rates$deaths + 0.1)), 2)
-  ahead <- mortality_rates(predict(fit, 1, seed = 1), by = "sex", cause = "cancer")
   last <- rates$estimate[rates$cause == "cancer" & rates$year == 2019]
-  expect_lt(max(abs(log(c(ahead$lower[1], ahead$upper[1]) / last[1]))), 0.7)
-  expect_lt(ahead$upper[2], 0.01 * last[1])
+  ahead <- function(fit) mortality_rates(predict(fit, 1, seed = 1), by = "sex", cause = "cancer")
+  reach <- function(fit) max(abs(log(unlist(ahead(fit)[1, c("lower", "upper")]) / last[1])))
+  expect_lt(ahead(fit)$upper[2], 0.01 * last[1])
+  # Within a factor of two. The Monte Carlo error of the interval's ends is 0.03.
+  limit <- 0.7 + 4 * 0.03
+  expect_lt(reach(fit), limit)
+
+  # The planted error takes the cause's arrival for a change that may happen again.
+  fit$model$layers[[match("cancer", fit$grid$labels$cause)]]$impossible <- NULL
+  expect_gt(reach(fit), limit)
 })
