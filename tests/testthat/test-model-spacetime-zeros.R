@@ -35,14 +35,15 @@ test_that("a cause that appears suddenly in one sex is near 0 elsewhere, and is 
   rates <- mortality_rates(fit, by = c("sex", "year", "cause"), counts = TRUE)
   expect_lt(max(abs(rates$mean * rates$population - rates$deaths) / sqrt(rates$deaths + 0.1)), 2)
   last <- rates$estimate[rates$cause == "cancer" & rates$year == 2019]
-  ahead <- function(fit) mortality_rates(predict(fit, 1, seed = 1), by = "sex", cause = "cancer")
-  reach <- function(fit) max(abs(log(unlist(ahead(fit)[1, c("lower", "upper")]) / last[1])))
-  expect_lt(ahead(fit)$upper[2], 0.01 * last[1])
+  forecast <- function(fit) mortality_rates(predict(fit, 1, seed = 1), by = "sex", cause = "cancer")
+  reach <- function(ahead) max(abs(log(c(ahead$lower[1], ahead$upper[1]) / last[1])))
+  ahead <- forecast(fit)
+  expect_lt(ahead$upper[2], 0.01 * last[1])
   # Within a factor of two. The Monte Carlo error of the interval's ends is 0.03.
   limit <- 0.7 + 4 * 0.03
-  expect_lt(reach(fit), limit)
+  expect_lt(reach(ahead), limit)
 
   # The planted error takes the cause's arrival for a change that may happen again.
   fit$model$layers[[match("cancer", fit$grid$labels$cause)]]$impossible <- NULL
-  expect_gt(reach(fit), limit)
+  expect_gt(reach(forecast(fit)), limit)
 })
