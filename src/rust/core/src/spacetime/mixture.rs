@@ -38,6 +38,17 @@ impl Mixture {
         if step.keep == 0.0 { Lanes(std::array::from_fn(draw)) } else { variances }
     }
 
+    /// A jump from the variance `from`, in which the tail is made likelier: all are proposed equally
+    /// often. Returns the new one and the log ratio of their probabilities, or one time in three `None`.
+    pub fn jump(&self, from: f64, rng: &mut Rng) -> Option<(f64, f64)> {
+        let variance = |i: usize| self.scales.get(i).map_or(0.0, |x| x * x);
+        let ordinary = 1.0 - self.probabilities.iter().sum::<f64>();
+        let log_chance = |i: usize| self.probabilities.get(i).unwrap_or(&ordinary).ln();
+        let to = (1.5 * (COMPONENTS + 1) as f64 * uniform(rng)) as usize;
+        let from = (0..=COMPONENTS).find(|&i| variance(i) == from).map_or(f64::NAN, log_chance);
+        (to <= COMPONENTS).then(|| (variance(to), log_chance(to) - from))
+    }
+
     /// A Gibbs draw of the variance. `gains` are the log likelihoods of the scales, less zero's.
     #[inline(always)]
     pub fn draw<V: Vector>(&self, gains: [V; COMPONENTS], rng: &mut LaneRng) -> V {

@@ -44,6 +44,7 @@ mod shared {
     pub mod rho;
     pub mod scales;
     pub mod sparse_years;
+    pub mod tails;
     pub mod veil;
 }
 mod state;

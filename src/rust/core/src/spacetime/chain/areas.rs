@@ -5,9 +5,10 @@ use rand::RngExt;
 use super::Sampler;
 use super::turns::{self, Turns};
 use crate::dispatch;
+use crate::mcmc::Tally;
 use crate::random::LaneRng;
 use crate::spacetime::shared::local_completeness::Local;
-use crate::spacetime::shared::{areas, covariance, fields, level, rho, scales};
+use crate::spacetime::shared::{areas, covariance, fields, level, rho, scales, tails};
 use crate::spacetime::state::State;
 use crate::spacetime::term::Means;
 use crate::spacetime::updates::{Order, Step};
@@ -111,13 +112,22 @@ impl<'a> Sampler<'a> {
                 &mut self.rng,
                 &mut self.tallies.areas,
             );
+            if self.cells.exact {
+                self.move_tails();
+            }
             // These change no rate, and so are never refused.
             self.state = self.propose(&[Traits, Centred]);
             self.move_hyperparameters(&plan);
         }
     }
 
-    /// The areas' likelihoods must be current.
+    /// The areas' likelihoods must be current, here and in the next.
+    pub fn move_tails(&mut self) {
+        for block in self.areas.iter_mut().enumerate() {
+            tails::update(block, (&mut self.state, &mut self.cells), &mut self.rng);
+        }
+    }
+
     pub fn move_hyperparameters(&mut self, plan: &[Update]) {
         let (mut proposal, panel) = (self.propose(plan), self.state.panel);
         dispatch!(self.cells.isa, V => for (area, v) in self.areas.iter().zip(proposal.passing.v.chunks_mut(panel.years)) {
@@ -131,7 +141,10 @@ impl<'a> Sampler<'a> {
                 proposal.shocks.iter_mut().for_each(|x| x.add_local(block, change, [true; _]));
             }
         }
-        if self.cells.accepts(&proposal, 0.0, &mut self.rng, &mut self.tallies.area_scales) {
+        // The warm-up judges the long proposals alone.
+        let (unjudged, mut none) = (self.tuning && self.cautious, Tally::default());
+        let tally = if unjudged { &mut none } else { &mut self.tallies.area_scales };
+        if self.cells.accepts(&proposal, 0.0, &mut self.rng, tally) {
             self.state = proposal;
         }
     }

@@ -13,7 +13,7 @@ use super::shared::level;
 use super::shared::veil::Veil;
 use super::state::State;
 use super::terms::noise::Noise;
-use super::terms::shocks::{Part, Shocks};
+use super::terms::shocks::{self, Part, Shocks};
 use super::updates::TunedStep;
 use crate::hamiltonian::Dynamics;
 use crate::mcmc::Tally;
@@ -113,6 +113,12 @@ impl<'a> Sampler<'a> {
     /// fitted to the rest of the first half of the warm-up, and finally to the second half.
     pub fn begin_tuning(&mut self, sweep: usize, warmup: usize) {
         (self.cells.exact, self.tuning) = (sweep >= untested(warmup), true);
+        let State { shocks, passing, .. } = &mut self.state;
+        if sweep < warmup / 2 && shocks.as_mut().is_some_and(|x| x.revive(passing)) {
+            self.cells.remainders = self.cells.remainders_at(&self.state);
+        }
+        // Long proposals that are all refused would waste the warm-up, but some must still be tried.
+        self.cautious = self.tallies.area_scales.rate() < 0.1 && !sweep.is_multiple_of(4);
     }
 
     /// Follows a sweep of the warm-up, and says whether the approximation was fitted again.
@@ -147,7 +153,7 @@ impl<'a> Sampler<'a> {
     /// Whether its shocks are as large as an epidemic's. They then trade with the lasting effects, and
     /// mix most slowly.
     pub fn is_shaken(&self) -> bool {
-        self.largest_shock > 0.15
+        self.largest_shock > shocks::LARGE
     }
 
     /// No move waits while proposals are untested.

@@ -81,12 +81,9 @@ struct Proposal {
 
 impl Proposal {
     fn new(layer: &mut Sampler, block: usize, shared: Vec<Lanes>, own: Vec<Lanes>) -> Self {
-        let (state, area, changes) = (&layer.state, &mut layer.areas[block], [&shared[..], &own]);
-        let (moved, mut v) = (area.moved.clone(), state.passing.block(block).to_vec());
-        changes.iter().for_each(|change| add_scaled(&mut area.moved, change, 1.0));
-        dispatch!(layer.cells.isa, V => area.rebuild::<V>(&mut v));
-        area.moved = moved;
-        let response = Response::new((block, area), (state, &layer.cells), &changes, (v, None));
+        let Sampler { areas, state, cells, .. } = layer;
+        let response =
+            Response::following((block, &mut areas[block]), (state, cells), &[&shared, &own]);
         Self { shared, own, response }
     }
 

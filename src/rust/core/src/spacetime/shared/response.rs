@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use crate::dispatch;
 use crate::simd::{Lanes, WIDTH};
 use crate::spacetime::algebra::{add_scaled, set_where};
 use crate::spacetime::area_likelihood::AreaLikelihood;
@@ -36,6 +37,19 @@ impl Response {
         let shocks = area.follow_shocks(state.panel, &before, &after);
         state.shocks.iter().for_each(|term| term.add_sizes(shocks.iter().copied(), &mut after));
         Self { block, v, shocks, remainders: cells.block_remainders(state.common(), block, &after) }
+    }
+
+    /// That to the `changes` alone, in which `v` keeps its standardised values.
+    pub fn following(
+        (block, area): (usize, &mut AreaLikelihood),
+        (state, cells): (&State, &Cells),
+        changes: &[&[Lanes]],
+    ) -> Self {
+        let (moved, mut v) = (area.moved.clone(), state.passing.block(block).to_vec());
+        changes.iter().for_each(|change| add_scaled(&mut area.moved, change, 1.0));
+        dispatch!(cells.isa, V => area.rebuild::<V>(&mut v));
+        area.moved = moved;
+        Self::new((block, area), (state, cells), changes, (v, None))
     }
 
     /// Each area's change in the remainder.

@@ -3,7 +3,7 @@
 
 use super::lasting::Conditional;
 use crate::error::require;
-use crate::random::{LaneRng, Rng};
+use crate::random::{LaneRng, Rng, normal};
 use crate::simd::cholesky::{factorise, packed, triangle};
 use crate::simd::{Isa, Lanes, LogProduct, Vector};
 use crate::spacetime::algebra::{add_scaled, divide_by_lower, divide_by_upper, dot_lanes};
@@ -55,13 +55,32 @@ impl<'a> Outliers<'a> {
         rng: &mut Rng,
     ) -> (Lanes, Vec<Lanes>) {
         let variances = self.design.mixture.prior_step(self.variances[block], step, rng);
-        let (sd, own) =
-            (Lanes(variances.0.map(f64::sqrt)), &self.fields[block * self.panel.effects..]);
+        let (sd, own) = (Lanes(variances.0.map(f64::sqrt)), self.block(block));
         let spreads = self.design.spreads.iter().enumerate();
         (
             variances,
             spreads.map(|(k, &spread)| step.toward(own[k], noise[k] * sd * spread)).collect(),
         )
+    }
+
+    pub fn block(&self, block: usize) -> &[Lanes] {
+        &self.fields[block * self.panel.effects..][..self.panel.effects]
+    }
+
+    /// Proposes for one area a [jump](Mixture::jump) with effects from their prior, or else a step.
+    /// Writes the `change`, and returns the variance and what the priors add to the acceptance.
+    pub fn jump(&self, [block, lane]: [usize; 2], change: &mut [Lanes], rng: &mut Rng) -> [f64; 2] {
+        let from = self.variances[block].0[lane];
+        let jump = self.design.mixture.jump(from, rng);
+        let (step, (variance, odds)) =
+            jump.map_or((Step::new(0.6), (from, 0.0)), |jump| (Step::WHOLE, jump));
+        for ((out, own), spread) in
+            change.iter_mut().zip(self.block(block)).zip(&self.design.spreads)
+        {
+            let fresh = variance.sqrt() * spread * normal(rng);
+            out.0[lane] = (step.keep - 1.0) * own.0[lane] + step.fresh * fresh;
+        }
+        [variance, odds]
     }
 
     /// Whether an area of a block is beyond the first component. Its effects may then lie where the
@@ -81,7 +100,7 @@ impl<'a> Outliers<'a> {
         isa: Isa,
     ) -> (Lanes, Vec<Lanes>) {
         let (size, spreads) = (self.panel.effects, &self.design.spreads);
-        let current = &self.fields[block * size..][..size];
+        let current = self.block(block);
         let mut scratch = Lanes::zeros(size * (size + 2) + 2 * triangle(size));
         // The likelihood's precision, divided by the factor of `own`.
         let (divided, rest) = scratch.split_at_mut(size * size);
@@ -148,7 +167,7 @@ impl<'a> Outliers<'a> {
 
 impl Term for Outliers<'_> {
     fn add_to(&self, block: usize, sum: &mut AreaEffects) {
-        add_scaled(&mut sum.lasting, &self.fields[block * self.panel.effects..], 1.0);
+        add_scaled(&mut sum.lasting, self.block(block), 1.0);
     }
 
     fn record(&self, variable: &str, out: &mut [f64]) {

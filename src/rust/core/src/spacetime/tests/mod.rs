@@ -213,6 +213,20 @@ fn the_moves_that_need_no_approximation_are_exact() {
 }
 
 #[test]
+fn the_move_into_and_out_of_the_tail_is_exact() {
+    let moves: Moves = |sampler| {
+        sampler.sum_rows();
+        sampler.sum_years();
+        (0..4).for_each(|_| sampler.move_tails());
+    };
+    let cases: [(Moves, Mistake); 2] = [
+        (moves, |x, _| x.outliers.as_mut().unwrap().mixture.probabilities[2] = 0.3),
+        (moves, |x, _| x.outliers.as_mut().unwrap().spreads[0] = 0.7),
+    ];
+    assert_tested(full(), 8000, &cases);
+}
+
+#[test]
 fn the_move_of_sparse_years_is_exact() {
     let moves: Moves = |sampler| (0..2).for_each(|_| sampler.move_sparse_years());
     assert_tested(full(), 3000, &[(moves, |x, _| x.shocks.as_mut().unwrap().shape_sd = 0.85)]);
@@ -315,6 +329,25 @@ fn scales_wait_for_effects_that_are_still_at_their_start() {
     let before = scales(&sampler);
     sampler.move_passing_scales_given_effects();
     assert_eq!(scales(&sampler), before);
+}
+
+#[test]
+fn the_warm_up_revives_a_small_shock_only_among_large_ones() {
+    let ones = vec![1.0; CELLS];
+    let model = Spacetime::new(full(), Counts::new(&ones, None, &ones).unwrap(), &ragged_graph());
+    let model = model.unwrap();
+    let after = |scales: [f64; YEARS], sigma_v: f64, sweep: usize| {
+        let mut sampler = Sampler::new(&model, stream(1, 0, 0), Isa::best());
+        let years = sampler.state.shocks.iter_mut().flat_map(|x| &mut x.years);
+        years.zip(scales).for_each(|(year, scale)| year.sigma_local = scale);
+        sampler.state.passing.sigma = sigma_v;
+        sampler.begin_tuning(sweep, 100);
+        read(&sampler, "sigma_shock", YEARS)
+    };
+    assert_eq!(after([0.9, 0.01, 0.6], 0.05, 30), [0.9, 0.6, 0.6]);
+    assert_eq!(after([0.01, 0.01, 0.6], 0.5, 30), [0.5, 0.5, 0.6]);
+    assert_eq!(after([0.01, 0.001, 0.6], 0.05, 30), [0.01, 0.001, 0.6]);
+    assert_eq!(after([0.9, 0.01, 0.6], 0.05, 50), [0.9, 0.01, 0.6]);
 }
 
 #[test]

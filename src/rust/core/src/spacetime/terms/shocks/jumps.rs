@@ -53,23 +53,13 @@ impl Shock {
         rng: &mut Rng,
     ) -> Vec<Lanes> {
         let ((gradients, weights), mixture) = (data.of_local(model, self), &model.design.mixture);
-        let (mut gains, ordinary) =
-            (Lanes::zeros(weights.len()), 1.0 - mixture.probabilities.iter().sum::<f64>());
-        // Each variance, and the log of its probability. All are proposed equally often.
-        let tail = mixture
-            .scales
-            .iter()
-            .zip(mixture.probabilities)
-            .map(|(x, chance)| (x * x, chance.ln()));
-        let choices = Vec::from_iter(tail.chain([(0.0, ordinary.ln())]));
+        let mut gains = Lanes::zeros(weights.len());
         let (variance, loadings) = (self.sigma_local.powi(2), model.loadings(&self.shape));
         for &(block, lane) in &data.panel.layout.places {
             let (gradient, weight) = (gradients[block].0[lane], weights[block].0[lane]);
             let propose = |(extra, from): (f64, f64), rng: &mut Rng| {
-                let choice = choices.get((1.5 * choices.len() as f64 * uniform(rng)) as usize);
-                let (extra, to, of_prior) = if let Some(&(to, log_chance)) = choice {
-                    let before = choices.iter().find(|x| x.0 == extra).map_or(f64::NAN, |x| x.1);
-                    (to, (to + variance).sqrt() * normal(rng), log_chance - before)
+                let (extra, to, of_prior) = if let Some((to, odds)) = mixture.jump(extra, rng) {
+                    (to, (to + variance).sqrt() * normal(rng), odds)
                 } else {
                     let to = from + 0.3 * (extra + variance).sqrt() * normal(rng);
                     (extra, to, 0.5 * (from * from - to * to) / (extra + variance))

@@ -15,6 +15,7 @@ use std::sync::OnceLock;
 use self::likelihood::YearLikelihood;
 pub use self::model::{Shock, ShocksDesign, ShocksModel};
 use super::passing::Passing;
+use crate::order::sort_by_number;
 use crate::random::{Rng, fork};
 use crate::simd::cholesky::{packed, triangle};
 use crate::simd::{Lanes, Vector, WIDTH};
@@ -24,6 +25,9 @@ use crate::spacetime::cells::Cells;
 use crate::spacetime::panel::Panel;
 use crate::spacetime::term::{AreaEffects, Means, Shift, Shifts, Term, record_each};
 use crate::spacetime::updates::{Order, Step, start_scale};
+
+/// The scale of an epidemic's shock.
+pub const LARGE: f64 = 0.15;
 
 #[derive(Clone)]
 pub struct Shocks<'a> {
@@ -122,6 +126,21 @@ impl<'a> Shocks<'a> {
             (extra, step.toward(shock.local[block], noise * sd))
         };
         self.years.iter().zip(noise).map(of_year).unzip()
+    }
+
+    /// For the warm-up. Where areas differ greatly from year to year, the other terms can fit one year
+    /// so well that its shock hardly ever starts. So a year whose local scale is far below the median's,
+    /// or that of `v`, starts again from there with a flat shape. Says whether any did.
+    pub fn revive(&mut self, passing: &Passing) -> bool {
+        let mut scales = Vec::from_iter(self.years.iter().map(|x| x.sigma_local));
+        sort_by_number(&mut scales, |&x| x);
+        let usual = scales[(scales.len() - 1) / 2].max(passing.sigma);
+        let (start, mut revived) = (self.model.design.sigma.start_near(usual), false);
+        for year in self.years.iter_mut().filter(|x| start > LARGE.max(3.0 * x.sigma_local)) {
+            (year.sigma_local, revived) = (start, true);
+            year.shape.fill(0.0);
+        }
+        revived
     }
 
     pub fn largest_scale(&self) -> f64 {
