@@ -46,6 +46,7 @@
 #' | Causes that seem not to cover all deaths | A warning with every life table |
 #' | No row for some of a cell's causes | A warning, unless `absent` says what that means |
 #' | Deaths of unknown cause | A cause like any other |
+#' | Areas with far more of those, or of the remainder, than the rest | A warning |
 #'
 #' Causes seem not to cover all deaths if they fall short of the rows for all causes; or, without
 #' such rows, if they are a few named diseases and none is the remainder, or if their rates are

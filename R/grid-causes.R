@@ -84,6 +84,7 @@ check_layers <- function(grid, data, columns) {
   check_causes_apart(counts, columns[["cause"]])
   covered <- share_covered(counts, all_cause_deaths(grid, data, columns), columns[["cause"]])
   if (!isTRUE(covered > 0.998)) warn_likely_nested(counts, grid)
+  warn_lost_causes(counts, grid)
   grid$causes_lacking <- missing_causes_sign(grid, covered)
   if (!is.null(grid$causes_lacking)) {
     inform_submort(missing_causes_bullets(grid), class = "submort_message_causes")

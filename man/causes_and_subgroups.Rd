@@ -54,6 +54,7 @@ Every cause needs a row in each cell. If the table leaves out its zeros, set \co
    Causes that seem not to cover all deaths \tab A warning with every life table \cr
    No row for some of a cell's causes \tab A warning, unless \code{absent} says what that means \cr
    Deaths of unknown cause \tab A cause like any other \cr
+   Areas with far more of those, or of the remainder, than the rest \tab A warning \cr
 }
 
 

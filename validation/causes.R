@@ -1,7 +1,7 @@
 # Causes and subgroups fitted together, beside each fitted alone. See docs/spacetime.md. With no
 # argument, runs every part.
 #
-#   Rscript validation/causes.R [portugal] [blanked] [whole] [ohio] [groups] [thirty]
+#   Rscript validation/causes.R [whole] [portugal] [blanked] [totals] [ohio] [groups] [thirty]
 
 pkgload::load_all(quiet = TRUE, helpers = FALSE)
 source("bench/lib/car.R")
@@ -89,8 +89,21 @@ blanked <- function(districts = "^(02|07|12)", ...) {
   )
 }
 
-# All 887,040 cells, in a run folder.
-whole <- function() {
+# All 887,040 cells as they are published. Run it first, as the peak of memory is the process's.
+whole <- function(panel = portugal_causes()) {
+  data <- panel$data[names(panel$data) != "blanked"]
+  model <- model_spacetime(map_of(panel$map, unique(data$area)))
+  found <- timed_fit(data, model, "cause")
+  describe_run(found)
+  met <- c(converged = convergence(found$fit) == "converged", "2 GB" = peak_megabytes() < 2000)
+  parts <- split(data[names(data) != "cause"], data$cause)
+  alone <- vapply(parts, function(part) timed_fit(part, model)$seconds, 0)
+  print(round(c(alone, ratio = found$seconds / sum(alone)), 1))
+  c(met, "1.5 times separate fits" = found$seconds < 1.5 * sum(alone))
+}
+
+# The same cells, with totals for all the blanked municipalities, in a run folder.
+totals <- function() {
   blanked(".", dir = withr::local_tempdir())
 }
 
@@ -154,7 +167,7 @@ thirty <- function() {
   c(converged = convergence(found$fit) == "converged", "92-98% hold" = abs(held - 0.95) < 0.03)
 }
 
-parts <- mget(c("portugal", "blanked", "whole", "ohio", "groups", "thirty"))
+parts <- mget(c("whole", "portugal", "blanked", "totals", "ohio", "groups", "thirty"))
 asked <- commandArgs(trailingOnly = TRUE)
 met <- unlist(lapply(if (length(asked) > 0) parts[asked] else parts, function(part) part()))
 print(met)

@@ -18,6 +18,27 @@ test_that("ordinary tables by cause and subgroup are silent, in any order", {
   expect_equal(sum(unknown$deaths), sum(data$deaths))
 })
 
+test_that("an area whose deaths have lost their cause is warned of, until it has totals", {
+  table <- layered_table(data = subset(example_mortality, region == "North" & year > 2018))
+  area <- names(which.max(tapply(table$deaths, as.character(table$area), sum)))
+  # Moves a share of the area's deaths to the cause `to`.
+  blank <- function(share, to) {
+    lost <- round(share * table$deaths) * (table$area == area)
+    table$deaths <- table$deaths - lost
+    table$deaths[table$cause == to] <- table$deaths[table$cause == to] + colSums(matrix(lost, 3))
+    table
+  }
+  unknown <- renamed(blank(0.3, "injury"), injury = "Ill-defined")
+  expect_warning(layered_grid(unknown), paste0("1 area.*", area), class = "submort_warning_lost")
+  expect_warning(layered_grid(blank(1, "other")), "100%", class = "submort_warning_lost")
+  expect_no_warning(layered_grid(blank(0.5, "other")))
+  expect_no_warning(layered_grid(blank(0.3, "injury")))
+  unknown$deaths[unknown$area == area] <- NA
+  expect_no_warning(suppressMessages(layered_grid(unknown)))
+  unknown$deaths[unknown$cause == "cancer"] <- NA
+  expect_no_warning(suppressMessages(layered_grid(unknown)))
+})
+
 test_that("causes share one population", {
   expect_error(layered_grid(transform(data, population = population * 1:3)), "subgroup")
   sparse <- data[data$deaths > 0 | data$cause == "other", ]
