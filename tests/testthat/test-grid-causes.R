@@ -19,7 +19,8 @@ test_that("ordinary tables by cause and subgroup are silent, in any order", {
 })
 
 test_that("an area whose deaths have lost their cause is warned of, until it has totals", {
-  table <- layered_table(data = subset(example_mortality, region == "North" & year > 2018))
+  north <- subset(as.data.frame(example_mortality), region == "North" & year > 2018)
+  table <- layered_table(data = north)
   area <- names(which.max(tapply(table$deaths, as.character(table$area), sum)))
   # Moves a share of the area's deaths to the cause `to`.
   blank <- function(share, to) {
