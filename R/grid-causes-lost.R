@@ -26,13 +26,13 @@ warn_lost_causes <- function(counts, grid) {
     return()
   }
   at <- at[order(-(least / deaths)[at])]
-  shares <- round(100 * c(least[[at[1]]] / deaths[[at[1]]], usual))
   warn_submort(c(
     "Many deaths seem to have lost their cause in {count_of(length(at), 'area')}, so the other
      causes' rates will be too low there.",
     x = "They are {list_labels(grid$labels$area[as.integer(names(at))])}.",
-    x = "The first has {shares[1]}% of its deaths under {list_labels(counts$causes[catch_all])},
-         against {shares[2]}% in the median area.",
+    x = "The first has {round(100 * (least / deaths)[at[1]])}% of its deaths under
+         {list_labels(counts$causes[catch_all])}, against {round(100 * usual)}% in the median
+         area.",
     i = "If their causes were hidden, make those areas' deaths {.code NA}, and give their deaths
          from all causes as {.arg totals}."
   ), class = c("submort_warning_lost", "submort_warning_meaning"))
